@@ -1,0 +1,1 @@
+"""Training in PyTorch and scikit-learn, and export to ONNX. Internal; use `volcfast train`."""

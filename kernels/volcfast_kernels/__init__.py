@@ -1,0 +1,1 @@
+"""Numba kernels behind volcfast: arrays in, arrays out. Internal; use `volcfast`."""

@@ -1,0 +1,76 @@
+"""Volcano seismograms to a catalogue: denoise, detect, classify, locate.
+
+The names in `__all__` are the public interface. Each is imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from volcfast._block import Block
+    from volcfast._catalog.reading import read_catalog
+    from volcfast._classify.model import Classifier
+    from volcfast._correlate.bank import TemplateBank
+    from volcfast._correlate.gcc import gcc_delays
+    from volcfast._correlate.matching import match_templates
+    from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
+    from volcfast._correlate.scanner import TemplateScanner
+    from volcfast._denoise.denoiser import Denoiser, denoise
+    from volcfast._errors import InputError
+    from volcfast._event import Classification, Event, Origin, Pick
+    from volcfast._tables.stations import Station, read_stations
+
+_HOMES = {
+    "Block": "_block",
+    "Classification": "_event",
+    "Classifier": "_classify.model",
+    "Denoiser": "_denoise.denoiser",
+    "Event": "_event",
+    "InputError": "_errors",
+    "Origin": "_event",
+    "Pick": "_event",
+    "Station": "_tables.stations",
+    "TemplateBank": "_correlate.bank",
+    "TemplateScanner": "_correlate.scanner",
+    "denoise": "_denoise.denoiser",
+    "gcc_delays": "_correlate.gcc",
+    "match_templates": "_correlate.matching",
+    "mncc_matrix": "_correlate.mncc",
+    "mncc_peaks": "_correlate.mncc",
+    "read_catalog": "_catalog.reading",
+    "read_stations": "_tables.stations",
+}
+
+__all__ = [
+    "Block",
+    "Classification",
+    "Classifier",
+    "Denoiser",
+    "Event",
+    "InputError",
+    "Origin",
+    "Pick",
+    "Station",
+    "TemplateBank",
+    "TemplateScanner",
+    "denoise",
+    "gcc_delays",
+    "match_templates",
+    "mncc_matrix",
+    "mncc_peaks",
+    "read_catalog",
+    "read_stations",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'volcfast' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"volcfast.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

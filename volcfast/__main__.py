@@ -1,0 +1,3 @@
+from volcfast._cli.main import main
+
+main()

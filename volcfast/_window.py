@@ -1,0 +1,31 @@
+"""What detection hands to the classifier and the locator."""
+
+from dataclasses import dataclass
+
+from volcfast._block import Block
+from volcfast._event import Pick
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Coincident triggers: one onset per station that triggered, earliest first."""
+
+    onsets: tuple[Pick, ...]
+    end_ns: int
+    impulsive: bool  # False for an emergent signal or tremor, whose onsets are rough
+
+    @property
+    def onset_ns(self) -> int:
+        return self.onsets[0].time_ns
+
+
+@dataclass(frozen=True)
+class EventWindow:
+    """A detection with the raw waveforms around it.
+
+    `traces` has one gap-free block per live channel, triggered or not, from one sensor per
+    station. Rates may differ, and a gap or the data's edge may cut any block short.
+    """
+
+    detection: Detection
+    traces: tuple[Block, ...]
