@@ -74,6 +74,15 @@ class _CacheFolders(caching.CompileResultCacheImpl):
     )
 
 
+class _CacheFiles(caching.IndexDataCacheFile):
+    def save(self, key: Any, data: Any) -> None:
+        # Numba numbers its files, so two processes compiling different signatures at once can
+        # overwrite each other's code. A name made from the key cannot collide.
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:15], 16))
+        self._save_data(name, data)
+        self._save_index({**self._load_index(), key: name})
+
+
 class _DiskCache(caching.FunctionCache):
     """Numba's cache, also invalidated by an edit to a callee in another file."""
 
@@ -81,7 +90,8 @@ class _DiskCache(caching.FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
+        stamp = _fingerprint(Path(function.__code__.co_filename))
+        self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, stamp)
 
 
 class _KernelCache(caching.NullCache):

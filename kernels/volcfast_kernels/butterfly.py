@@ -1,0 +1,208 @@
+"""Small DFTs held in registers: the steps from which every FFT pass is composed.
+
+A *point* is `LANES` complex numbers, one per transform: a vector of real parts, then a vector of
+imaginary parts. In a kernel it is the tuple `(real, imag)`; in memory it takes `POINT` floats.
+The functions here take a tuple of 2, 3, 4, 5, 8 or 16 points. They are unrolled while the kernel
+compiles, by running ordinary complex arithmetic on objects that emit LLVM IR.
+"""
+
+import cmath
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from volcfast_kernels.jit import inline
+from volcfast_kernels.simd import (
+    FLAGS,
+    FLOATS,
+    LANES,
+    emit_load,
+    emit_pointer,
+    emit_splat,
+    emit_store,
+    load,
+    store,
+)
+
+POINT = 2 * LANES
+_POINT_TYPE = types.UniTuple(FLOATS, 2)
+_INDEX = ir.IntType(64)
+
+
+@dataclass(frozen=True)
+class _Real:
+    builder: Any
+    value: Any
+
+    def __add__(self, other: "_Real") -> "_Real":
+        return _Real(self.builder, self.builder.fadd(self.value, other.value, flags=FLAGS))
+
+    def __sub__(self, other: "_Real") -> "_Real":
+        return _Real(self.builder, self.builder.fsub(self.value, other.value, flags=FLAGS))
+
+    def __neg__(self) -> "_Real":
+        return _Real(self.builder, self.builder.fneg(self.value, flags=FLAGS))
+
+    def __mul__(self, other: "_Real | float") -> "_Real":
+        factor = other.value if isinstance(other, _Real) else self.value.type([other] * LANES)
+        return _Real(self.builder, self.builder.fmul(self.value, factor, flags=FLAGS))
+
+
+@dataclass(frozen=True)
+class _Complex:
+    real: _Real
+    imag: _Real
+
+    def __add__(self, other: "_Complex") -> "_Complex":
+        return _Complex(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "_Complex") -> "_Complex":
+        return _Complex(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: "_Complex | complex") -> "_Complex":
+        return _Complex(
+            self.real * other.real - self.imag * other.imag,
+            self.real * other.imag + self.imag * other.real,
+        )
+
+    def scaled(self, factor: float) -> "_Complex":
+        return _Complex(self.real * factor, self.imag * factor)
+
+    def swapped(self) -> "_Complex":
+        return _Complex(self.imag, self.real)
+
+    def turned(self, k: int, n: int) -> "_Complex":
+        """Times exp(-2 pi i k / n), sparing the products that quarter and eighth turns allow."""
+        if k == 0:
+            return self
+        if 4 * k >= n:
+            return _Complex(self.imag, -self.real).turned(4 * k - n, 4 * n)
+        if 8 * k == n:
+            return _Complex(self.real + self.imag, self.imag - self.real).scaled(0.5**0.5)
+        return self * cmath.exp(-2j * cmath.pi * k / n)
+
+
+def _dft(x: list[_Complex]) -> list[_Complex]:
+    n = len(x)
+    if n % 2:
+        return _odd_dft(x)
+    half = n // 2
+    if n == 2:
+        return [x[0] + x[1], x[0] - x[1]]
+    even = _dft(x[0::2])
+    odd = [value.turned(k, n) for k, value in enumerate(_dft(x[1::2]))]
+    return [even[k] + odd[k] for k in range(half)] + [even[k] - odd[k] for k in range(half)]
+
+
+def _odd_dft(x: list[_Complex]) -> list[_Complex]:
+    """Outputs k and n - k share their cosine and sine sums."""
+    n = len(x)
+    pairs = range(1, n // 2 + 1)
+    sums = {j: x[j] + x[n - j] for j in pairs}
+    differences = {j: x[j] - x[n - j] for j in pairs}
+    out = [sum(sums.values(), x[0])] * n
+    for k in pairs:
+        roots = {j: cmath.exp(2j * cmath.pi * j * k / n) for j in pairs}
+        cosines = sum((sums[j].scaled(roots[j].real) for j in pairs), x[0])
+        first, *rest = (differences[j].scaled(roots[j].imag) for j in pairs)
+        sines = sum(rest, first).turned(1, 4)
+        out[k], out[n - k] = cosines + sines, cosines - sines
+    return out
+
+
+def _unpack(builder: Any, points: Any, count: int) -> list[_Complex]:
+    return [
+        _Complex(*(_Real(builder, builder.extract_value(points, [k, part])) for part in (0, 1)))
+        for k in range(count)
+    ]
+
+
+def _pack(context: Any, builder: Any, points: list[_Complex]) -> Any:
+    pairs = [context.make_tuple(builder, _POINT_TYPE, [z.real.value, z.imag.value]) for z in points]
+    return context.make_tuple(builder, types.UniTuple(_POINT_TYPE, len(points)), pairs)
+
+
+def _transform(apply: Callable[[list[_Complex]], list[_Complex]]) -> Any:
+    def transform(typing: Any, points: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _pack(context, builder, apply(_unpack(builder, args[0], points.count)))
+
+        return points(points), emit
+
+    return intrinsic(transform)
+
+
+dft = _transform(_dft)
+# Swapping real and imaginary parts reverses a transform. It is not divided by its length.
+inverse_dft = _transform(lambda x: [z.swapped() for z in _dft([z.swapped() for z in x])])
+
+
+def _rotation(conjugate: bool) -> Any:
+    def rotate(typing: Any, points: Any, factors: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            def scalar(index: int) -> _Real:
+                value = builder.load(builder.gep(args[1], [_INDEX(index)]))
+                return _Real(builder, emit_splat(builder, value))
+
+            x = _unpack(builder, args[0], points.count)
+            for k in range(1, points.count):
+                factor = _Complex(scalar(2 * k - 2), scalar(2 * k - 1))
+                x[k] = (x[k].swapped() * factor).swapped() if conjugate else x[k] * factor
+            return _pack(context, builder, x)
+
+        return points(points, types.CPointer(types.float32)), emit
+
+    return intrinsic(rotate)
+
+
+# Multiply every point but the first by a factor read from a pointer to (real, imag) pairs.
+twiddle = _rotation(conjugate=False)
+untwiddle = _rotation(conjugate=True)
+
+
+@intrinsic(prefer_literal=True)
+def load_points(typing: Any, memory: Any, stride: Any, count: Any) -> Any:
+    """A tuple of `count` points that lie `stride` floats apart. `count` is a constant."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, points = emit_pointer(context, builder, memory, args[0]), []
+        for _ in range(count.literal_value):
+            parts = (pointer, builder.gep(pointer, [_INDEX(LANES)]))
+            vectors = (_Real(builder, emit_load(context, builder, FLOATS, at)) for at in parts)
+            points.append(_Complex(*vectors))
+            pointer = builder.gep(pointer, [args[1]])
+        return _pack(context, builder, points)
+
+    return types.UniTuple(_POINT_TYPE, count.literal_value)(memory, types.intp, count), emit
+
+
+@intrinsic
+def store_points(typing: Any, memory: Any, stride: Any, points: Any) -> Any:
+    """Write a tuple of points `stride` floats apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = emit_pointer(context, builder, memory, args[0])
+        for z in _unpack(builder, args[2], points.count):
+            emit_store(builder, z.real.value, pointer)
+            emit_store(builder, z.imag.value, builder.gep(pointer, [_INDEX(LANES)]))
+            pointer = builder.gep(pointer, [args[1]])
+
+    return types.void(memory, types.intp, points), emit
+
+
+@inline
+def load_point(memory: Any, index: int) -> tuple[Any, Any]:
+    """The real and imaginary vectors of point number `index`."""
+    return load(memory, index * POINT), load(memory, index * POINT + LANES)
+
+
+@inline
+def store_point(memory: Any, index: int, real: Any, imag: Any) -> None:
+    store(memory, index * POINT, real)
+    store(memory, index * POINT + LANES, imag)
