@@ -1,0 +1,129 @@
+"""The model file: a zip of `manifest.json`, standard `.onnx` graphs and `.npy` arrays.
+
+Nothing in it is pickled, and nothing in it is ever unpacked to disk.
+"""
+
+import io
+import json
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from volcfast import __version__
+from volcfast._atomic import replacing
+from volcfast._errors import InputError
+
+FORMAT_VERSION = 1
+MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_MEMBERS = 256
+
+_MANIFEST = "manifest.json"
+_MAX_MANIFEST_BYTES = 16 * 2**20
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+Kind = Literal["classifier", "locator"]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFile:
+    """A model's contents. Graphs and arrays are named without their suffixes."""
+
+    manifest: dict[str, Any]
+    graphs: dict[str, bytes] = field(default_factory=dict)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def write_model(path: str | os.PathLike[str], kind: Kind, model: ModelFile) -> None:
+    """Write a model atomically. Equal contents give equal bytes."""
+    header = {"format_version": FORMAT_VERSION, "kind": kind, "volcfast": __version__}
+    manifest = json.dumps({**model.manifest, **header}, indent=1, allow_nan=False, sort_keys=True)
+    members = {_MANIFEST: manifest.encode()}
+    members |= {f"{name}.onnx": graph for name, graph in model.graphs.items()}
+    members |= {f"{name}.npy": _array_bytes(array) for name, array in model.arrays.items()}
+    _check_sizes(path, [len(content) for content in members.values()])
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as bundle:
+        for name, content in members.items():
+            bundle.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+
+def read_model(path: str | os.PathLike[str], kind: Kind) -> ModelFile:
+    """Read a model of the given kind, or raise InputError."""
+    with blaming_model(path), zipfile.ZipFile(path) as bundle:
+        _check_sizes(path, [member.file_size for member in bundle.infolist()])
+        if bundle.getinfo(_MANIFEST).file_size > _MAX_MANIFEST_BYTES:
+            raise ValueError("its manifest is too large")
+        model = ModelFile(json.loads(bundle.read(_MANIFEST)))
+        _check_header(path, model.manifest, kind)
+        for member in bundle.namelist():
+            name, _, suffix = member.rpartition(".")
+            if suffix == "onnx":
+                model.graphs[name] = bundle.read(member)
+            elif suffix == "npy":
+                model.arrays[name] = _parse_array(bundle.read(member))
+        return model
+
+
+@contextmanager
+def blaming_model(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn a failure to make sense of a model's contents into one line that names the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the model: {error.strerror or error}") from error
+    except _DAMAGE as error:
+        cause = f"missing {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
+        raise InputError(f"{path} is damaged, or is not a volcfast model: {cause}") from error
+
+
+def _check_sizes(path: str | os.PathLike[str], sizes: list[int]) -> None:
+    if len(sizes) > MAX_MEMBERS or sum(sizes) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path}: the model has {len(sizes)} parts and {sum(sizes) >> 20} MiB unpacked; "
+            f"the limits are {MAX_MEMBERS} and {MAX_UNPACKED_BYTES >> 20} MiB"
+        )
+
+
+def _check_header(path: str | os.PathLike[str], manifest: dict[str, Any], kind: Kind) -> None:
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has model format {manifest['format_version']}, and this volcfast reads "
+            f"up to {FORMAT_VERSION}: upgrade volcfast"
+        )
+    if manifest["kind"] != kind:
+        raise InputError(f"{path} holds a {manifest['kind']}, not a {kind}")
+
+
+def _array_bytes(array: np.ndarray) -> bytes:
+    stream = io.BytesIO()
+    np.lib.format.write_array(stream, np.asarray(array, order="C"), (1, 0), allow_pickle=False)
+    return stream.getvalue()
+
+
+def _parse_array(content: bytes) -> np.ndarray:
+    """Unlike `numpy.load`, this allocates what the member holds, not what its header claims."""
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    shape, column_major, dtype = np.lib.format.read_array_header_1_0(stream)
+    if dtype.kind not in "biufc":
+        raise ValueError(f"an array holds {dtype}, not numbers")
+    values = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
+    return values.reshape(shape, order="F" if column_major else "C").copy()
