@@ -1,0 +1,106 @@
+"""Finding a table's header line, its delimiter and the columns that are wanted."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from volcfast._errors import InputError
+
+Synonyms = Mapping[str, Sequence[str]]
+
+_SEARCHED_LINES = 200
+_DELIMITERS = (",", ";", "\t", "|", " ")
+
+# By the ending of a column's own name: the units that a heading may add, and their factors.
+_UNITS: dict[str, dict[str, float]] = {
+    "_km_s": {"kms": 1, "kmsec": 1, "ms": 1e-3},
+    "_km": {"km": 1, "kmbsl": 1, "m": 1e-3},
+    "_m": {"m": 1, "masl": 1, "meters": 1, "metres": 1, "km": 1e3, "ft": 0.3048},
+    "_s": {"s": 1, "sec": 1, "seconds": 1},
+    "": dict.fromkeys(("deg", "degrees", "dd", "degn", "dege", "n", "e", "wgs84", "utc"), 1),
+}
+
+
+class Column(NamedTuple):
+    """Where a column is, and the factor that takes its numbers to the wanted unit."""
+
+    position: int
+    scale: float
+
+
+class Header(NamedTuple):
+    """A table's layout."""
+
+    line: int  # counted from 0
+    delimiter: str
+    headings: list[str]
+    columns: dict[str, Column]
+
+
+def find_header(lines: Sequence[str], required: Synonyms, optional: Synonyms) -> Header:
+    """The line that names the required columns, below any title and comments."""
+    wanted = {**required, **optional}
+    spellings = {name: _spellings(name, synonyms) for name, synonyms in wanted.items()}
+    candidates = [
+        Header(number, delimiter, headings, _match(headings, spellings))
+        for number, delimiter, headings in _splits(lines)
+    ]
+
+    def merit(header: Header) -> tuple[int, bool, bool, int]:
+        # A title or a comment may mention the columns too, so a plain delimited line wins.
+        spaced = header.delimiter == " "
+        commented = is_comment(lines[header.line])
+        found = len(required.keys() & header.columns.keys())
+        return found, not spaced, not commented, len(header.columns)
+
+    best = max(candidates, key=merit, default=Header(0, ",", [], {}))
+    if absent := [name for name in required if name not in best.columns]:
+        seen = ", ".join(best.headings)[:120]
+        raise InputError(
+            f"no column named {' or '.join(absent)}; line {best.line + 1} has {seen!r}"
+        )
+    keys = [_key(heading) for heading in best.headings]
+    for column in best.columns.values():
+        if keys.count(keys[column.position]) > 1:
+            raise InputError(f"two columns are named {best.headings[column.position]!r}")
+    return best
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line, or a cell, starts a comment."""
+    return line.lstrip(' \t"').startswith("#")
+
+
+def _splits(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
+    for number, line in enumerate(lines[:_SEARCHED_LINES]):
+        for delimiter in _DELIMITERS:
+            if delimiter in line.strip() or delimiter == ",":
+                bare = line[:10_000].lstrip("# ").rstrip("\n")
+                cells = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True))
+                yield number, delimiter, [cell.strip() for cell in cells]
+
+
+def _key(heading: str) -> str:
+    """A heading without its case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", heading.casefold()))
+
+
+def _spellings(name: str, synonyms: Sequence[str]) -> dict[str, float]:
+    """Every heading that may stand for a column, best first, with its unit's factor."""
+    ending = next(ending for ending in _UNITS if name.endswith(ending))
+    spellings = dict.fromkeys(map(_key, (name, *synonyms)), 1.0)
+    for stem in (name.removesuffix(ending), *synonyms):
+        for unit, scale in _UNITS[ending].items():
+            spellings.setdefault(_key(stem) + unit, scale)
+    return spellings
+
+
+def _match(headings: list[str], spellings: Mapping[str, Mapping[str, float]]) -> dict[str, Column]:
+    positions = {_key(heading): position for position, heading in enumerate(headings)}
+    columns = {}
+    for name, scales in spellings.items():
+        if key := next((key for key in scales if key in positions), None):
+            columns[name] = Column(positions[key], scales[key])
+    return columns

@@ -1,0 +1,187 @@
+"""The one reader of typed tables: stations, labels, catalogues and velocity models."""
+
+import csv
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+from volcfast._errors import InputError
+from volcfast._tables import values
+from volcfast._tables.header import Header, Synonyms, find_header, is_comment
+from volcfast._tables.text import read_text
+from volcfast._tables.writer import GUARDED_STARTS
+
+Value = TypeVar("Value")
+
+_NO_NUMBER = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null"})
+
+
+@dataclass
+class _Table:
+    path: str | os.PathLike[str]
+    header: Header
+    cells: list[list[str]] = field(default_factory=list)
+
+    @cached_property
+    def decimal_marks(self) -> list[set[str]]:
+        """The marks that each column uses beyond doubt."""
+        columns = zip(*self.cells, strict=True)
+        return [set(map(values.decimal_mark, column)) - {""} for column in columns]
+
+    def splits_thousands(self, mark: str, position: int) -> bool | None:
+        """How the other numbers say to read the mark in one such as 1,234. None if they do not."""
+        in_column, in_table = self.decimal_marks[position], set().union(*self.decimal_marks)
+        if in_column:
+            return False if mark in in_column else None
+        if in_table:
+            return mark not in in_table
+        return False if mark == "." or self.header.delimiter == ";" else None
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of a table. Cells are asked for by the names given to `read_table`."""
+
+    _table: _Table = field(repr=False)
+    _cells: list[str]
+    line: int
+
+    def has(self, name: str) -> bool:
+        """Whether the table has this column, and this row's cell is not blank."""
+        return bool(self.text(name, default=""))
+
+    def text(self, name: str, *, default: str | None = None) -> str:
+        """The trimmed cell. A blank one is an error unless there is a default."""
+        column = self._table.header.columns.get(name)
+        if column is not None and (cell := self._cells[column.position]):
+            return cell
+        if default is None:
+            raise self.error(f"{name} is blank")
+        return default
+
+    def number(self, name: str) -> float:
+        """The cell as a finite number, in the unit that ends `name`."""
+        text = self.text(name)
+        position, scale = self._table.header.columns[name]
+        if mark := values.ambiguous_mark(text):
+            thousands = self._table.splits_thousands(mark, position)
+            if thousands is None:
+                readings = f"{text.replace(mark, '')} or {text.replace(mark, '.')}0"
+                raise self.error(f"{name} {text!r} is ambiguous; write {readings}")
+            if thousands:
+                return values.parse_number(text.replace(mark, "")) * scale
+        return self.parse(name, values.parse_number) * scale
+
+    def optional_number(self, name: str) -> float | None:
+        """As `number`, but None for a blank cell or a stand-in such as NA."""
+        return None if self.text(name, default="").lower() in _NO_NUMBER else self.number(name)
+
+    def time(self, name: str) -> int:
+        """The cell as nanoseconds since 1970 UTC."""
+        return self.parse(name, values.parse_time)
+
+    def coordinates(self) -> tuple[float, float] | None:
+        """The latitude and longitude columns, or None if both are blank."""
+        if all(self.text(name, default="").lower() in _NO_NUMBER for name in COORDINATES):
+            return None
+        latitude = self.parse("latitude", values.parse_latitude)
+        return latitude, self.parse("longitude", values.parse_longitude)
+
+    def parse(self, name: str, parser: Callable[[str], Value]) -> Value:
+        """Apply a parser to the cell, adding the file, line and column to its complaint."""
+        text = self.text(name)
+        try:
+            return parser(text)
+        except InputError as error:
+            raise self.error(f"{name}: {error}") from None
+
+    def starting_with(self, prefix: str) -> dict[str, str]:
+        """The filled cells whose headings begin with `prefix`, by the rest of the heading."""
+        return {
+            heading.removeprefix(prefix): cell
+            for heading, cell in zip(self._table.header.headings, self._cells, strict=True)
+            if cell and heading.startswith(prefix)
+        }
+
+    def error(self, message: str) -> InputError:
+        """An error to raise that names this row's file and line."""
+        return InputError(f"{self._table.path}, line {self.line}: {message}")
+
+
+COORDINATES: Synonyms = {
+    "latitude": ("lat", "latitud", "stla", "evla"),
+    "longitude": ("lon", "long", "lng", "longitud", "stlo", "evlo"),
+}
+
+
+def read_table(
+    path: str | os.PathLike[str], required: Synonyms, optional: Synonyms | None = None
+) -> list[Row]:
+    """Read the rows below a table's header; there may be none.
+
+    `required` and `optional` map each column's name to its synonyms. Headings match in any case
+    and punctuation. Where a name ends in a unit (`_m`, `_km`, `_km_s`), a heading may state
+    another, as in "Depth (m)", and `Row.number` converts.
+    """
+    return parse_table(read_text(path), path, required, optional or {})
+
+
+def parse_table(
+    text: str, path: str | os.PathLike[str], required: Synonyms, optional: Synonyms
+) -> list[Row]:
+    """As `read_table`, for a file whose text has been read."""
+    lines = [line + "\n" for line in text.split("\n")]
+    try:
+        table = _Table(path, find_header(lines, required, optional))
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+    width = len(table.header.headings)
+    rows = []
+    for line, cells in _records(lines, table):
+        row = Row(table, (cells + [""] * width)[:width], line)
+        surplus = next(filter(None, cells[width:]), "")
+        if surplus and not is_comment(surplus):
+            hint = "; quote any value that has a comma" if table.header.delimiter == "," else ""
+            raise row.error(f"{len(cells)} values under {width} headings{hint}")
+        table.cells.append(row._cells)
+        rows.append(row)
+    return rows
+
+
+def _records(lines: list[str], table: _Table) -> Iterator[tuple[int, list[str]]]:
+    """The line number and cells of each row that is not blank, a comment or the header again."""
+    header = table.header
+    number = header.line + 1
+    first_line: int | None = None  # of the row being read, since a quoted cell may span lines
+
+    def content() -> Iterator[str]:
+        nonlocal number, first_line
+        for line in lines[header.line + 1 :]:
+            number += 1
+            if first_line or not is_comment(line):
+                first_line = first_line or number
+                yield line.strip() + "\n" if header.delimiter == " " else line
+        if first_line:
+            raise csv.Error("a quotation mark is never closed")
+
+    try:
+        for record in csv.reader(content(), delimiter=header.delimiter, skipinitialspace=True):
+            cells = [_clean(cell) for cell in record]
+            if any(cells) and cells != header.headings:
+                yield first_line or number, cells
+            first_line = None
+    except csv.Error as error:
+        raise InputError(f"{table.path}, line {first_line}: {error}") from None
+
+
+def _clean(cell: str) -> str:
+    """Trim a cell, and undo the two ways of making a spreadsheet keep it as text."""
+    cell = cell.replace("\u200b", "").strip()
+    if cell.startswith("'") and cell.startswith(GUARDED_STARTS, 1):
+        return cell[1:]
+    if cell.startswith("=") and re.fullmatch(r'="[^"]*"', cell):
+        return cell[2:-1]
+    return cell

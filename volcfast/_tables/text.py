@@ -1,0 +1,58 @@
+"""A text file's characters, however it was saved."""
+
+import codecs
+import logging
+import os
+import re
+from pathlib import Path
+
+from volcfast._errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+_log = logging.getLogger(__name__)
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or a Windows code page. Lines end in a line feed."""
+    try:
+        raw = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    if raw.startswith(_WORKBOOK_SIGNATURES):
+        raise InputError(f"{path}: this is a workbook or an archive; save the table as CSV")
+    try:
+        text = _decode(raw, path).rstrip("\x00\x1a")  # DOS tools end a file with Ctrl-Z
+    except (UnicodeDecodeError, LookupError):
+        text = "\x00"
+    if "\x00" in text:
+        raise InputError(f"{path}: not a text file in a known encoding; save it as UTF-8")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+
+
+def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    head = raw[:400]
+    for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return raw.decode(encoding)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        declared = _DECLARED_ENCODING.match(head)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return raw.decode(declared[1].decode())
+    if b"\x00" not in raw:
+        _log.warning("%s is not UTF-8; reading it as Windows-1252 (Western European)", path)
+    return raw.decode("cp1252", errors="replace")
