@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from volcfast._simulate.events import LABELS, simulate_event
+from volcfast._simulate.network import volcano_network
+from volcfast._simulate.sources import KINDS
+from volcfast._time import SECOND
+
+
+@pytest.mark.parametrize("label", LABELS)
+def test_an_event_has_its_label_stations_and_margins(label):
+    event = simulate_event(label, 3, stations=3, sampling_rate=50.0, margins_s=(7.0, 2.0))
+    assert event.label == label
+    assert len({trace.station for trace in event.traces}) == 3
+    for trace in event.traces:
+        assert trace.start_ns == event.onset_ns - 7 * SECOND
+        assert abs(trace.end_ns - event.end_ns - 2 * SECOND) <= SECOND / 50
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_seed_decides_the_event(kind):
+    first, again, other = (simulate_event(kind, seed).traces[0].samples for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first[:100], other[:100])
+
+
+def test_the_classes_differ_as_they_do_on_volcanoes():
+    def typical(kind):
+        events = [simulate_event(kind, s, sampling_rate=50.0, snr_db=30) for s in range(15)]
+        spectra = [signal.welch(event.traces[0].samples, 50.0, nperseg=256) for event in events]
+        centroids = [np.average(f[f > 0.8], weights=power[f > 0.8]) for f, power in spectra]
+        return np.median(centroids), np.median([(e.end_ns - e.onset_ns) / SECOND for e in events])
+
+    (vt_hz, vt_s), (lp_hz, lp_s), (tremor_hz, tremor_s) = map(typical, ("vt", "lp", "tremor"))
+    assert max(lp_hz, tremor_hz) < 5 < vt_hz
+    assert vt_s < lp_s < 45 < tremor_s
+
+
+def test_harmonic_tremor_has_overtones_at_whole_multiples():
+    source = volcano_network(1).source("harmonic", 0.0, duration_s=200, frequency_hz=2.0)
+    frequencies, power = signal.periodogram(source.wave(50.0)[4800:5200], 50.0, "hann", 8000)
+    fundamental = frequencies[power[frequencies < 3].argmax()]
+    above = (frequencies > 1.5 * fundamental) & (frequencies < 2.5 * fundamental)
+    assert fundamental == pytest.approx(2.0, rel=0.15)
+    assert frequencies[above][power[above].argmax()] == pytest.approx(2 * fundamental, rel=0.04)

@@ -1,0 +1,1 @@
+"""Seeded synthetic seismograms: source, path, site, noise."""

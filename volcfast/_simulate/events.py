@@ -1,0 +1,103 @@
+"""Labelled events, each from a volcano and stations of its own, for training and tests."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._simulate import shapes
+from volcfast._simulate.network import Network, volcano_network
+from volcfast._simulate.sites import NOISE_COUNTS, any_site
+from volcfast._simulate.sources import KINDS, Source
+from volcfast._time import SECOND, to_ns
+
+LABELS = ("LP", "VT", "TR", "OT")
+
+_SHARES = {"tremor": 2.0, "regional": 2.0, "rockfall": 2.0}  # within a class; the rest have 1
+_SAMPLING_RATES = (40.0, 50.0, 100.0, 100.0, 200.0)
+
+
+@dataclass(frozen=True)
+class LabelledEvent:
+    """Raw int32 traces of one event, which is above the noise from `onset_ns` to `end_ns`."""
+
+    source: Source
+    traces: tuple[Block, ...]
+    onset_ns: int
+    end_ns: int
+
+    @property
+    def label(self) -> str:
+        return self.source.label
+
+
+def simulate_event(
+    label: str,
+    seed: int,
+    *,
+    stations: int = 1,
+    sampling_rate: float | None = None,
+    snr_db: float | None = None,
+    margins_s: tuple[float, float] = (5.0, 5.0),
+) -> LabelledEvent:
+    """One event of a class in `LABELS`, or of a kind in `KINDS`.
+
+    The traces run from `margins_s[0]` before the onset to `margins_s[1]` after the end. The rate
+    and the SNR are drawn unless given. A glitch shows on one of the stations only.
+    """
+    rng = shapes.generator(seed, label)
+    kind = label if label in KINDS else _draw_kind(label, rng)
+    network = _draw_network(kind, stations, rng)
+    network = replace(network, sampling_rate=sampling_rate or network.sampling_rate)
+    source = _draw_source(kind, network, rng)
+    if snr_db is not None:
+        source = replace(source, snr_db=snr_db)
+    signals = network.signals(source)
+    onset_ns, end_ns = _visible_span(signals)
+
+    before_s, after_s = margins_s
+    network = replace(network, start_ns=onset_ns - to_ns(before_s))
+    duration_s = before_s + (end_ns - onset_ns) / SECOND + after_s
+    traces = network.mix(signals, duration_s, seed=source.seed)
+    return LabelledEvent(source, tuple(traces), onset_ns, end_ns)
+
+
+def _draw_kind(label: str, rng: np.random.Generator) -> str:
+    shares = {name: _SHARES.get(name, 1.0) for name, kind in KINDS.items() if kind.label == label}
+    return str(rng.choice(list(shares), p=np.array(list(shares.values())) / sum(shares.values())))
+
+
+def _draw_network(kind: str, stations: int, rng: np.random.Generator) -> Network:
+    network = volcano_network(
+        stations,
+        radius_km=shapes.log_uniform(rng, 1.5, 18),
+        vp_km_s=rng.uniform(6, 7.5) if kind == "regional" else rng.uniform(2.8, 5.8),
+        sampling_rate=float(rng.choice(_SAMPLING_RATES)),
+        seed=int(rng.integers(2**62)),
+    )
+    return replace(network, sites=tuple(any_site(rng) for _ in range(stations)))
+
+
+def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Source:
+    reach_km = shapes.log_uniform(rng, *((70, 450) if kind == "regional" else (0.2, 5)))
+    azimuth = rng.uniform(0, 2 * np.pi)
+    return network.source(
+        kind,
+        0.0,
+        east_km=reach_km * np.sin(azimuth),
+        north_km=reach_km * np.cos(azimuth),
+        snr_db=rng.triangular(8, 16, 45),
+        seed=int(rng.integers(2**62)),
+    )
+
+
+def _visible_span(signals: list[Block]) -> tuple[int, int]:
+    """From the first station's rise out of the noise to the median station's return to it."""
+    onsets, ends = [], []
+    for signal in signals:
+        second = round(signal.sampling_rate)
+        level = shapes.running_rms(signal.samples, second)
+        threshold = min(NOISE_COUNTS, 0.5 * level.max())
+        onsets.append(signal.time_of(float(np.argmax(np.abs(signal.samples) > threshold))))
+        ends.append(signal.time_of(np.flatnonzero(level > threshold)[-1] + second))
+    return min(onsets), sorted(ends)[len(ends) // 2]
