@@ -1,0 +1,141 @@
+"""The posterior of a hypocentre given arrival times, by adaptive quadrature.
+
+Fixed points that fill a ball are stretched to the current covariance, weighted by their
+likelihood, and give the next mean and covariance. Unlike a linearised inversion, this stays
+right at the surface, outside the network and where the stations stand in a line.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volcfast_kernels.jit import inline, kernel, subroutine
+from volcfast_kernels.simd import LANES, address, lane_max, load, maximum, splat, store, where
+from volcfast_kernels.travel_time import Rays, time_points
+from volcfast_kernels.vector_math import exp2, log2
+
+OUTLIER = 4.0
+"""The squared, normalised residual at which an arrival has lost half of its weight."""
+
+_ROUNDS = 12
+_MEMORY = 0.03  # the share of the last covariance that is kept, so that it cannot collapse
+_SETTLED = 0.15  # the change, in standard deviations, at which the rounds stop
+_IMPOSSIBLE = -1e30
+
+
+class Evidence(NamedTuple):
+    """Arrival times and what is known beforehand.
+
+    The likelihood is `(prior_misfit + misfit) ** -exponent`: a Gaussian whose unknown scale has
+    been integrated out. The misfit sums `OUTLIER * log(1 + (residual / error)**2 / OUTLIER)`.
+    """
+
+    times: np.ndarray  # (arrivals,) float32, in seconds after a rough origin time
+    errors: np.ndarray  # (arrivals,) float32
+    bounds: np.ndarray  # (2, 3) float64: the lowest and highest east, north and depth
+    prior_misfit: float
+    exponent: float
+
+
+@inline
+def _misfit(evidence: Evidence, travel: Any) -> Any:
+    """The misfit at each lane's best origin time, which three reweightings find."""
+    origin, misfit = splat(0.0), splat(0.0)
+    for reweighting in range(3):
+        total, weights = splat(0.0), splat(0.0)
+        for arrival in range(len(evidence.times)):
+            implied = evidence.times[arrival] - load(travel, arrival * LANES)
+            variance = splat(evidence.errors[arrival] * evidence.errors[arrival])
+            if reweighting:
+                variance += (implied - origin) * (implied - origin) * (1.0 / OUTLIER)
+            weight = 1.0 / variance
+            total, weights = total + weight * implied, weights + weight
+        origin = total / weights
+    for arrival in range(len(evidence.times)):
+        residual = evidence.times[arrival] - load(travel, arrival * LANES) - origin
+        normalised = residual * (1.0 / evidence.errors[arrival])
+        misfit += log2(1.0 + normalised * normalised * (1.0 / OUTLIER))
+    return misfit * (OUTLIER * math.log(2.0))
+
+
+@subroutine
+def _weigh(rays: Rays, evidence: Evidence, points: np.ndarray, weights: Any, travel: Any) -> None:
+    """Each point's likelihood relative to the best, and next to none outside the bounds."""
+    count, best = points.shape[1], splat(_IMPOSSIBLE)
+    for first in range(0, count, LANES):
+        time_points(rays, points, first, travel)
+        score = log2(_misfit(evidence, travel) + evidence.prior_misfit) * -evidence.exponent
+        for axis in range(3):
+            at = load(points, axis * count + first)
+            inside = (at >= evidence.bounds[0, axis]) & (at <= evidence.bounds[1, axis])
+            score = where(inside, score, _IMPOSSIBLE)
+        store(weights, first, score)
+        best = maximum(score, best)
+    highest = lane_max(best)
+    for first in range(0, count, LANES):
+        store(weights, first, exp2(maximum(load(weights, first) - highest, -60.0)))
+
+
+@subroutine
+def _stretch(ball: np.ndarray, mean: np.ndarray, covariance: np.ndarray, points: Any) -> None:
+    """Map the ball through the covariance's Cholesky factor."""
+    xx = math.sqrt(covariance[0, 0])
+    yx, zx = covariance[1, 0] / xx, covariance[2, 0] / xx
+    yy = math.sqrt(covariance[1, 1] - yx * yx)
+    zy = (covariance[2, 1] - yx * zx) / yy
+    zz = math.sqrt(covariance[2, 2] - zx * zx - zy * zy)
+    count = ball.shape[1]
+    for first in range(0, count, LANES):
+        u, v, w = load(ball, first), load(ball, count + first), load(ball, 2 * count + first)
+        store(points, first, u * xx + mean[0])
+        store(points, count + first, u * yx + v * yy + mean[1])
+        store(points, 2 * count + first, u * zx + v * zy + w * zz + mean[2])
+
+
+@subroutine
+def _update(points: np.ndarray, weights: Any, mean: np.ndarray, covariance: np.ndarray) -> float:
+    """Take the weighted moments, and return the largest change in standard deviations."""
+    count, total, change = points.shape[1], 0.0, 0.0
+    for point in range(count):
+        total += weights[point]
+    for i in range(3):
+        shift = 0.0
+        for point in range(count):
+            shift += weights[point] * (points[i, point] - mean[i])
+        mean[i] += shift / total
+        change = max(change, abs(shift / total) / math.sqrt(covariance[i, i]))
+        for j in range(i + 1):
+            moment = 0.0
+            for point in range(count):
+                moment += (
+                    weights[point] * (points[i, point] - mean[i]) * (points[j, point] - mean[j])
+                )
+            moment = (1.0 - _MEMORY) * moment / total + _MEMORY * covariance[i, j]
+            if i == j:
+                change = max(change, abs(math.sqrt(moment / covariance[i, i]) - 1.0))
+            covariance[i, j] = covariance[j, i] = moment
+    return change
+
+
+@kernel
+def sample_posterior(
+    rays: Rays,
+    evidence: Evidence,
+    ball: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    work: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """Refine a first `mean` (3,) and `covariance` (3, 3) in place.
+
+    `ball` (3, n) fills a ball whose radius is a few standard deviations, with n a multiple of
+    LANES. Float32 work space: `work` (4, n) and `scratch` (arrivals, LANES).
+    """
+    points, weights = work[:3], address(work, 3 * ball.shape[1])
+    for _ in range(_ROUNDS):
+        _stretch(ball, mean, covariance, address(points, 0))
+        _weigh(rays, evidence, points, weights, address(scratch, 0))
+        if _update(points, weights, mean, covariance) < _SETTLED:
+            break

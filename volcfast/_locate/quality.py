@@ -1,0 +1,85 @@
+"""Turning a fit into an `Origin`: its ellipse, azimuthal gap and flags."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from volcfast._event import Ellipse, Origin, Pick
+from volcfast._locate.inversion import Fit
+from volcfast._locate.network import PHASES, Network
+from volcfast._locate.scene import Scene
+
+ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.1))
+"""The radius that holds 90% of a 2-D Gaussian."""
+
+_INTERVAL_SIGMAS = 1.645  # and of a 1-D one
+_MIN_SUPPORT = 4  # stations: three times always fit some source
+_MIN_INLIER_SHARE = 0.7
+_MAX_ERROR_APERTURES = 0.3
+
+
+def make_origin(scene: Scene, fit: Fit, method: str, flags: Iterable[str] = ()) -> Origin:
+    """The origin of a fit, with the flags that every method shares and the caller's own."""
+    network, stations = scene.network, fit.stations
+    ellipse = ellipse_of(fit.covariance)
+    doubts = {
+        "few_stations": len(stations) < _MIN_SUPPORT,
+        "stations_in_line": len(stations) > 2 and network.in_a_line(stations),
+        "poor_fit": np.count_nonzero(fit.inliers) < _MIN_INLIER_SHARE * len(fit.residuals_s),
+        "grid_edge": _on_edge(network, fit),
+        "large_error": ellipse.semi_major_km > _MAX_ERROR_APERTURES * network.aperture_km,
+    }
+    east, north, depth = fit.position.tolist()
+    latitude, longitude = network.frame.to_degrees(east, north)
+    return Origin(
+        scene.time_ns(fit.origin_s),
+        float(latitude),
+        float(longitude),
+        depth,
+        ellipse,
+        _INTERVAL_SIGMAS * math.sqrt(fit.covariance[2, 2]),
+        azimuthal_gap_deg(network.positions[stations], east, north),
+        len(stations),
+        method,
+        (*(flag for flag, raised in doubts.items() if raised), *flags),
+    )
+
+
+def picks_of(scene: Scene, fit: Fit) -> tuple[Pick, ...]:
+    """A fit's arrivals, earliest first."""
+    rows = zip(
+        fit.arrivals.times_s.tolist(),
+        fit.arrivals.paths.tolist(),
+        fit.residuals_s.tolist(),
+        strict=True,
+    )
+    return tuple(
+        Pick(scene.channels(path)[0].channel, scene.time_ns(time), PHASES[path % 2], residual)
+        for time, path, residual in sorted(rows)
+    )
+
+
+def ellipse_of(covariance: np.ndarray) -> Ellipse:
+    """The 90% ellipse of a covariance whose first two axes are km east and north."""
+    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    mean, spread = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
+    return Ellipse(
+        ELLIPSE_SIGMAS * math.sqrt(mean + spread),
+        ELLIPSE_SIGMAS * math.sqrt(max(mean - spread, 0.0)),
+        math.degrees(math.atan2(2 * xy, yy - xx) / 2) % 180,
+    )
+
+
+def azimuthal_gap_deg(stations: np.ndarray, east: float, north: float) -> float:
+    """The widest angle, seen from an epicentre, that has none of `stations` (n, 2 or 3) in it."""
+    bearings = sorted(math.atan2(x - east, y - north) for x, y, *_ in stations.tolist()) or [0.0]
+    return math.degrees(max(b - a for a, b in pairwise([*bearings, bearings[0] + math.tau])))
+
+
+def _on_edge(network: Network, fit: Fit) -> bool:
+    """Whether the grid's sides or floor cut the posterior short. Its top is the real surface."""
+    reach = 1.5 * np.sqrt(fit.covariance.diagonal()) + 0.25 * network.grid[1]
+    low, high = network.bounds
+    return bool((fit.position + reach > high).any() or (fit.position - reach < low)[:2].any())

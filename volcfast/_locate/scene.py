@@ -1,0 +1,152 @@
+"""An event window as the locators see it: usable stations, on one clock, in one band."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from volcfast._block import Block, is_horizontal, station_of
+from volcfast._denoise.filters import bandpass
+from volcfast._locate.network import Network
+from volcfast._tables.stations import Inventory, Station
+from volcfast._time import SECOND, to_ns
+from volcfast._window import Detection, EventWindow
+from volcfast_kernels.onset_functions import add_energy
+
+MIN_STATIONS = 3
+MAX_STATIONS = 32
+"""Beyond this many, the stations nearest to the first onset are used: pairs grow as the square."""
+
+_USABLE_NYQUIST = 0.45  # of the sampling rate
+_SETTLING_CYCLES = 1.5  # of the low corner, after which the filter's start no longer shows
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The lengths that follow from the band."""
+
+    band: tuple[float, float]
+
+    @cached_property
+    def period_s(self) -> float:
+        """The period at the band's geometric centre."""
+        return 1 / math.sqrt(self.band[0] * self.band[1])
+
+    @property
+    def settling_s(self) -> float:
+        return _SETTLING_CYCLES / self.band[0]
+
+
+class Sensor(NamedTuple):
+    """A station's live channels. `vertical` holds the horizontals if there is nothing else."""
+
+    vertical: tuple[Block, ...]
+    horizontal: tuple[Block, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Times are seconds after the detection's first onset. Sensors follow the network's order."""
+
+    detection: Detection
+    network: Network
+    sensors: tuple[Sensor, ...]
+    scales: Scales
+
+    @property
+    def duration_s(self) -> float:
+        return (self.detection.end_ns - self.detection.onset_ns) / SECOND
+
+    @cached_property
+    def triggers_s(self) -> np.ndarray:
+        """Each station's onset in the detection, or NaN."""
+        onsets = {station_of(pick.channel): pick.time_ns for pick in self.detection.onsets}
+        times = [onsets.get(sensor.vertical[0].station) for sensor in self.sensors]
+        return np.array([math.nan if time is None else self.seconds(time) for time in times])
+
+    def seconds(self, time_ns: int) -> float:
+        return (time_ns - self.detection.onset_ns) / SECOND
+
+    def time_ns(self, seconds: float) -> int:
+        return self.detection.onset_ns + to_ns(seconds)
+
+    def channels(self, path: int) -> tuple[Block, ...]:
+        """The channels on which a path's phase is looked for."""
+        return self.sensors[path // 2][path % 2]
+
+    def paths(self, *, shear: bool) -> np.ndarray:
+        """Every station's P path and, if `shear`, the S path of those with horizontals."""
+        every = range(0, 2 * len(self.sensors), 1 if shear else 2)
+        return np.array([path for path in every if self.channels(path)], np.int64)
+
+    def filtered(self, block: Block, start_s: float, end_s: float) -> Block:
+        """The band-passed part of [start_s, end_s) that a channel has, and some lead-in."""
+        part = block.cut(self.time_ns(start_s - self.scales.settling_s), self.time_ns(end_s))
+        low, high = self.scales.band
+        band = low, min(high, _USABLE_NYQUIST * part.sampling_rate)
+        samples = bandpass(part.samples, part.sampling_rate, band)
+        return Block(part.channel, part.start_ns, part.sampling_rate, samples)
+
+    def energy(
+        self, paths: np.ndarray, start_s: float, count: int, rate: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Band-passed energy (paths, count) in bins of 1 / `rate`, and each row's span of data."""
+        energy, spans = np.zeros((len(paths), count)), np.zeros((len(paths), 2), np.int64)
+        for row, path in enumerate(paths.tolist()):
+            first, last = 0, count
+            for block in self.channels(path):
+                part = self.filtered(block, start_s, start_s + count / rate)
+                if not len(part.samples):
+                    continue
+                lead_s, step = start_s - self.seconds(part.start_ns), part.sampling_rate / rate
+                add_energy(part.samples, lead_s * part.sampling_rate + 0.5, step, energy[row])
+                first = max(first, round((self.scales.settling_s - lead_s) * rate))
+                last = min(last, round(len(part.samples) / step - lead_s * rate))
+                spans[row] = (first, last) if first < last else (0, 0)
+        return energy, spans
+
+
+def make_scene(
+    window: EventWindow,
+    inventory: Inventory,
+    scales: Scales,
+    network_of: Callable[[tuple[Station, ...]], Network],
+) -> Scene | None:
+    """Keep the live channels of stations with coordinates. None if too few are left."""
+    by_station: dict[str, list[Block]] = {}
+    for block in window.traces:
+        if _is_usable(block, scales):
+            by_station.setdefault(block.station, []).append(block)
+    found: dict[Station, Sensor] = {}
+    for code, blocks in sorted(by_station.items()):
+        if station := inventory.find(code, window.detection.onset_ns):
+            found.setdefault(station, _sensor(blocks))
+    if len(found) < MIN_STATIONS:
+        return None
+    scene = Scene(window.detection, network_of(tuple(found)), tuple(found.values()), scales)
+    if len(found) <= MAX_STATIONS:
+        return scene
+    first = np.argmin(np.nan_to_num(scene.triggers_s, nan=math.inf))
+    nearest = sorted(np.argsort(scene.network.separations[first], kind="stable")[:MAX_STATIONS])
+    stations = tuple(scene.network.stations[index] for index in nearest)
+    return Scene(
+        scene.detection, network_of(stations), tuple(map(found.__getitem__, stations)), scales
+    )
+
+
+def _is_usable(block: Block, scales: Scales) -> bool:
+    """Whether a channel is sampled fast enough for the band, long enough, finite and not dead."""
+    if _USABLE_NYQUIST * block.sampling_rate * scales.period_s < 1:
+        return False
+    if len(block.samples) <= 2 * scales.settling_s * block.sampling_rate:
+        return False
+    return bool(-math.inf < block.samples.min() < block.samples.max() < math.inf)
+
+
+def _sensor(blocks: Sequence[Block]) -> Sensor:
+    horizontal = tuple(block for block in blocks if is_horizontal(block.channel))
+    vertical = tuple(block for block in blocks if not is_horizontal(block.channel))
+    return Sensor(vertical[:1], horizontal) if vertical else Sensor(horizontal, ())
