@@ -1,0 +1,149 @@
+"""Hidden Markov models with one diagonal Gaussian per state: scoring and Baum-Welch.
+
+Start and transition probabilities below 1e-90 count as 1e-90. So a frame that only a forbidden
+state can explain costs a bounded amount, and otherwise the results are the exact ones.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from volcfast._errors import InputError
+from volcfast_kernels import hmm
+from volcfast_kernels.simd import LANES, aligned_zeros
+
+VARIANCE_FLOOR = 1e-4
+"""A trained state's least variance, as a share of the feature's variance over all frames."""
+
+_LEAST_VARIANCE = 1e-12  # for a feature that never changes
+_LEAST_COUNT = 1e-8  # expected frames below which a state is empty and keeps its parameters
+
+
+class GaussianHmm(NamedTuple):
+    """One model's parameters."""
+
+    start: np.ndarray  # (states,)
+    transitions: np.ndarray  # (states, states), from row to column
+    means: np.ndarray  # (states, features)
+    variances: np.ndarray  # (states, features)
+
+
+def log_likelihoods(sequences: Sequence[np.ndarray], models: Sequence[GaussianHmm]) -> np.ndarray:
+    """The natural log of each sequence's density under each model, (sequences, models).
+
+    Sequences are (frames, features), of any lengths. Models may differ in their number of states.
+    """
+    scores = np.empty((len(sequences), len(models)))
+    if not scores.size:
+        return scores
+    frames, spans, order = _concatenate(sequences)
+    features = frames.shape[1]
+    for states in {len(model.start) for model in models}:
+        chosen = [index for index, model in enumerate(models) if len(model.start) == states]
+        tables = _tables([models[index] for index in chosen], features)
+        scratch = _vectors(hmm.scoring_scratch(spans[0, 1], states, features))
+        pairs = len(spans) * len(chosen)
+        found = np.empty(pairs + LANES)
+        hmm.score_pairs(frames, spans, tables, scratch, found)
+        scores[order[:, None], chosen] = found[:pairs].reshape(len(spans), -1)
+    return scores
+
+
+def baum_welch(
+    sequences: Sequence[np.ndarray],
+    initial: GaussianHmm,
+    *,
+    iterations: int = 500,
+    tolerance: float = 1e-2,
+) -> GaussianHmm:
+    """Fit a model to (frames, features) sequences of any lengths, starting from `initial`.
+
+    It stops after `iterations` updates, or once an update has raised the total log-likelihood by
+    less than `tolerance`.
+    """
+    if not len(sequences):
+        raise InputError("a hidden Markov model needs at least one sequence to train on")
+    frames, spans, _ = _concatenate(sequences)
+    floor = np.maximum(VARIANCE_FLOOR * frames.var(axis=0), _LEAST_VARIANCE)
+    lanes, lengths = _side_by_side(frames, spans)
+    states, features = len(initial.start), frames.shape[1]
+    table_shape = _tables([initial], features).shape[1:]
+    table, sums = _vectors(*table_shape), _vectors(*table_shape)
+    trellis, scores = _vectors(spans[0, 1] + 1, 2 * states + 1), _vectors(len(lengths))
+
+    model, previous = initial, -np.inf
+    for _ in range(iterations):
+        table[:], sums[:] = _tables([model], features)[0, :, :, None], 0.0
+        hmm.expected_counts(lanes, lengths, table, trellis, sums, scores)
+        model, score = _maximise(model, sums.sum(axis=-1), floor), scores.sum()
+        if score - previous < tolerance:
+            break
+        previous = score
+    return model
+
+
+def _maximise(model: GaussianHmm, sums: np.ndarray, floor: np.ndarray) -> GaussianHmm:
+    """The M step. `sums` is the table of statistics that `volcfast_kernels.hmm` describes."""
+    states, features = model.means.shape
+    moves = sums[:, -states:].T * np.maximum(model.transitions, hmm.LEAST_PROBABILITY)
+    leaving, occupancy = moves.sum(axis=1, keepdims=True), sums[:, hmm.PEAK, None]
+    transitions = moves / np.maximum(leaving, _LEAST_COUNT)
+    moments = sums[:, hmm.MEANS : -states] / np.maximum(occupancy, _LEAST_COUNT)
+    shift, spread = moments[:, :features], moments[:, features:]
+    visited = occupancy > _LEAST_COUNT
+    return GaussianHmm(
+        sums[:, hmm.START] / sums[:, hmm.START].sum(),
+        np.where(leaving > _LEAST_COUNT, transitions, model.transitions),
+        model.means + visited * shift,
+        np.maximum(np.where(visited, spread - shift**2, model.variances), floor),
+    )
+
+
+def _vectors(*shape: int) -> np.ndarray:
+    return aligned_zeros((*shape, LANES), np.float64)
+
+
+def _concatenate(sequences: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """All frames; each sequence's first frame and length, longest first; and that order."""
+    shapes = {np.shape(sequence)[1:] for sequence in sequences}
+    if len(shapes) > 1 or len(shapes.pop()) != 1 or not all(map(len, sequences)):
+        raise InputError("sequences must be (frames, features), not empty, with equal features")
+    frames = np.ascontiguousarray(np.concatenate(sequences, dtype=np.float64))
+    if not np.isfinite(frames).all():
+        raise InputError("a sequence holds NaN or infinite features")
+    lengths = np.array([len(sequence) for sequence in sequences], np.int64)
+    order = (-lengths).argsort(kind="stable")
+    return frames, np.array([lengths.cumsum() - lengths, lengths]).T[order], order
+
+
+def _side_by_side(frames: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One sequence per lane, in groups of similar length, and each lane's length."""
+    lanes = _vectors(spans[::LANES, 1].sum(), frames.shape[1])
+    lengths, top = _vectors(-(-len(spans) // LANES)), 0
+    for group, members in enumerate(np.split(spans, range(LANES, len(spans), LANES))):
+        for lane, (first, length) in enumerate(members.tolist()):
+            lanes[top : top + length, :, lane] = frames[first : first + length]
+        lengths[group, : len(members)] = members[:, 1]
+        top += members[0, 1]
+    return lanes, lengths
+
+
+def _tables(models: Sequence[GaussianHmm], features: int) -> np.ndarray:
+    """Models with equally many states in the kernels' layout, (models, states, columns)."""
+    states = len(models[0].start)
+    wanted = [(states,), (states, states), (states, features), (states, features)]
+    if not states or any([part.shape for part in model] != wanted for model in models):
+        raise InputError(f"a hidden Markov model does not fit sequences of {features} features")
+    start, transitions, means, variances = (np.array(p, float) for p in zip(*models, strict=True))
+    if not variances.min() > 0:
+        raise InputError("a hidden Markov model has a variance that is not positive")
+    tables = np.empty((len(models), states, hmm.MEANS + 2 * features + states))
+    tables[..., hmm.START] = np.maximum(start, hmm.LEAST_PROBABILITY)
+    tables[..., hmm.PEAK] = -0.5 * np.log(2 * np.pi * variances).sum(axis=-1)
+    tables[..., hmm.MEANS : hmm.MEANS + features] = means
+    tables[..., hmm.MEANS + features : -states] = -0.5 / variances
+    tables[..., -states:] = np.maximum(transitions, hmm.LEAST_PROBABILITY).transpose(0, 2, 1)
+    if not np.isfinite(tables).all():
+        raise InputError("a hidden Markov model holds NaN or infinite parameters")
+    return tables
