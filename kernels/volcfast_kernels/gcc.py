@@ -1,0 +1,200 @@
+"""Generalised cross-correlation of every pair of stations.
+
+Every weighting is written as a(l) conj(a(q)) / (d(l) + d(q)), so the costly part, the shaped
+spectrum a and the divisor d, is done once per station. Signals arrive with unit energy, which
+makes the mean power of a bin 1.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volcfast_kernels.extremes import FINE_POINTS, interpolate, position_of, value_range
+from volcfast_kernels.frame_fft import FramePlan, correlate, transform
+from volcfast_kernels.jit import inline, kernel, subroutine
+from volcfast_kernels.simd import LANES, address, lane_sum, load, maximum, splat, sqrt, store
+from volcfast_kernels.vector_math import log2
+
+PLAIN, PHAT, SCOT, ML, ML_SHORT = range(5)
+SMOOTHING = 8  # a power spectrum is averaged over this many bins on each side
+FINE_STEPS = FINE_POINTS // 2  # per sample, when a peak is interpolated
+POWER_FLOOR = 1e-10  # rounding errors lie below it
+LEAST_SIGNAL = 0.1  # the share of a bin's power that counts as signal however loud the noise
+
+
+class Setup(NamedTuple):
+    """What stays the same from event to event."""
+
+    plan: FramePlan
+    ascending: np.ndarray  # (bins,) uint32: the bins in order of frequency
+    taper: np.ndarray  # (n,)
+    taps: np.ndarray  # an interpolator with FINE_STEPS
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    spectra: np.ndarray  # (stations, 2 * bins)
+    divisors: np.ndarray  # (stations, bins)
+    lags: np.ndarray  # (2 * bins,), with readable margins
+    ordered: np.ndarray  # (bins + 2 * SMOOTHING,)
+    fine: np.ndarray  # (FINE_POINTS,)
+
+
+@subroutine
+def _power_spectrum(signal: Any, setup: Setup, spectrum: Any, power: Any) -> None:
+    bins, taper = setup.plan.bins, setup.taper
+    for i in range(0, 2 * bins, LANES):
+        store(spectrum, i, splat(0))
+    middle = address(spectrum, bins - len(taper) // 2)
+    for i in range(len(taper)):
+        middle[i] = signal[i] * taper[i]
+    transform(spectrum, setup.plan)
+    for i in range(0, bins, LANES):
+        real, imag = load(spectrum, bins + i), load(spectrum, i)
+        store(power, i, real * real + imag * imag + POWER_FLOOR)
+
+
+@subroutine
+def _smooth(power: Any, ascending: np.ndarray, ordered: Any) -> None:
+    """A moving average over frequency, mirrored at both ends."""
+    bins = len(ascending)
+    for i in range(bins):
+        ordered[SMOOTHING + i] = power[ascending[i]]
+    for i in range(SMOOTHING):
+        ordered[SMOOTHING - 1 - i] = ordered[SMOOTHING + i]
+        ordered[SMOOTHING + bins + i] = ordered[SMOOTHING + bins - 1 - i]
+    for i in range(0, bins, LANES):
+        total = load(ordered, i)
+        for shift in range(1, 2 * SMOOTHING + 1):
+            total += load(ordered, i + shift)
+        store(ordered, i, total * (1 / (2 * SMOOTHING + 1)))
+    for i in range(bins):
+        power[ascending[i]] = ordered[i]
+
+
+@inline
+def _geometric_mean(power: Any, bins: int) -> float:
+    total = splat(0)
+    for i in range(0, bins, LANES):
+        total += log2(load(power, i))
+    return 2.0 ** (lane_sum(total) / bins)
+
+
+@inline
+def _shape(spectrum: Any, power: Any, bins: int, rule: int, noise: Any, noise_gain: float) -> None:
+    """Turn a spectrum into a, and its power into d. With no `noise_gain`, the noise is white."""
+    white = _geometric_mean(power, bins) if rule >= ML and noise_gain == 0 else POWER_FLOOR
+    for i in range(0, bins, LANES):
+        gain, divisor = splat(1), splat(0.5)
+        if rule >= ML:
+            per_noise = 1.0 / (load(noise, i) * noise_gain + white)
+            ratio = load(power, i) * per_noise
+            if rule == ML:
+                ratio = maximum(ratio - 1.0, ratio * LEAST_SIGNAL)
+            gain, divisor = sqrt(ratio * per_noise), (ratio + 0.5 if rule == ML else ratio)
+        elif rule != PLAIN:
+            gain = 1.0 / sqrt(load(power, i))
+        store(spectrum, i, load(spectrum, i) * gain)
+        store(spectrum, bins + i, load(spectrum, bins + i) * gain)
+        store(power, i, divisor)
+
+
+@inline
+def _correlate_pair(first: int, second: int, plan: FramePlan, scratch: Scratch) -> float:
+    """Fill `scratch.lags`, and return the factor that makes it a correlation coefficient."""
+    bins, lags = plan.bins, address(scratch.lags, 0)
+    a, b = address(scratch.spectra, 2 * bins * first), address(scratch.spectra, 2 * bins * second)
+    a_energy = b_energy = splat(0)
+    for i in range(0, bins, LANES):
+        divisor = load(scratch.divisors, first * bins + i)
+        weight = 1.0 / (divisor + load(scratch.divisors, second * bins + i))
+        a_real, a_imag, b_real, b_imag = (
+            load(a, bins + i),
+            load(a, i),
+            load(b, bins + i),
+            load(b, i),
+        )
+        store(lags, bins + i, a_real * weight)
+        store(lags, i, a_imag * weight)
+        a_energy += (a_real * a_real + a_imag * a_imag) * weight
+        b_energy += (b_real * b_real + b_imag * b_imag) * weight
+    correlate(lags, b, lags, plan)
+    energy = np.float64(lane_sum(a_energy)) * lane_sum(b_energy)
+    return 1 / np.sqrt(energy) if energy > 0 else 0.0
+
+
+@inline
+def _peak(lags: Any, max_lag: int, taps: Any, fine: Any) -> tuple[float, float]:
+    """The lag and height of the highest point of a function that has lag zero at `lags[0]`."""
+    highest = value_range(lags, -max_lag, max_lag + 1)[1]
+    if highest <= 0:
+        return np.nan, 0.0
+    lag = position_of(lags, -max_lag, max_lag + 1, highest)
+    interpolate(lags, lag, taps, fine)
+    best = FINE_STEPS
+    for point in range(1 if lag > -max_lag else best, FINE_POINTS - 1 if lag < max_lag else best):
+        if fine[point] > fine[best]:
+            best = point
+    bend = fine[best - 1] + fine[best + 1] - 2 * fine[best]
+    vertex = 0.5 * (fine[best - 1] - fine[best + 1]) / bend if bend < 0 else 0.0
+    offset = (best - FINE_STEPS + min(max(vertex, -0.5), 0.5)) / FINE_STEPS
+    return min(max(lag + offset, -max_lag), max_lag), fine[best]
+
+
+@kernel
+def noise_powers(segments: np.ndarray, setup: Setup, scratch: Scratch, out: np.ndarray) -> None:
+    """Add the smoothed power spectra of `segments` (rows, count, n) to `out` (rows, bins)."""
+    bins, power = setup.plan.bins, address(scratch.divisors, 0)
+    rows, count, length = segments.shape
+    for row in range(rows):
+        total = address(out, row * bins)
+        for segment in range(row * count, (row + 1) * count):
+            signal = address(segments, segment * length)
+            _power_spectrum(signal, setup, address(scratch.spectra, 0), power)
+            for i in range(0, bins, LANES):
+                store(total, i, load(total, i) + load(power, i))
+        _smooth(total, setup.ascending, address(scratch.ordered, 0))
+
+
+@kernel
+def correlate_stations(
+    signals: np.ndarray,
+    rule: int,
+    noise: np.ndarray,
+    noise_rows: np.ndarray,
+    noise_gains: np.ndarray,
+    max_lag: int,
+    setup: Setup,
+    scratch: Scratch,
+    peaks: np.ndarray,
+    functions: np.ndarray,
+) -> None:
+    """Correlate the stations of `signals` (events, stations, n).
+
+    A signal's noise power is `noise[noise_rows[event, station]] * noise_gains[event, station]`.
+    `peaks` (events, pairs, 2) gets each lag in samples and height, and `functions`
+    (events, pairs, 2 * max_lag + 1) every lag's value, unless its last axis is empty.
+    """
+    events, stations, length = signals.shape
+    bins = setup.plan.bins
+    lags = address(scratch.lags, bins)
+    for event in range(events):
+        for station in range(stations):
+            spectrum = address(scratch.spectra, 2 * bins * station)
+            power = address(scratch.divisors, bins * station)
+            signal = address(signals, (event * stations + station) * length)
+            _power_spectrum(signal, setup, spectrum, power)
+            if rule in (SCOT, ML):
+                _smooth(power, setup.ascending, address(scratch.ordered, 0))
+            own_noise = address(noise, noise_rows[event, station] * bins)
+            _shape(spectrum, power, bins, rule, own_noise, noise_gains[event, station])
+        pair = 0
+        for first in range(stations):
+            for second in range(first + 1, stations):
+                scale = _correlate_pair(first, second, setup.plan, scratch)
+                lag, height = _peak(lags, max_lag, address(setup.taps, 0), address(scratch.fine, 0))
+                peaks[event, pair, 0], peaks[event, pair, 1] = lag, min(height * scale, 1.0)
+                for i in range(functions.shape[2]):
+                    functions[event, pair, i] = min(max(lags[i - max_lag] * scale, -1.0), 1.0)
+                pair += 1

@@ -1,0 +1,76 @@
+"""Correlations from their definitions, in float64."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+
+def unit(x):
+    """Zero mean and unit energy; missing samples count as the mean."""
+    x = np.asarray(x, np.float64)
+    x = np.nan_to_num(x - np.nanmean(x))
+    return x / (np.linalg.norm(x) or 1)
+
+
+def mncc_peak(event, template, max_lag=None):
+    """The signed coefficient of largest magnitude, and its lag."""
+    values = np.correlate(unit(event), unit(template), "full")
+    lags = np.arange(1 - len(template), len(event))
+    allowed = np.abs(lags) <= (np.inf if max_lag is None else max_lag)
+    best = np.abs(values * allowed).argmax()
+    return values[best], lags[best]
+
+
+def mncc_peaks(events, templates, max_lag=None):
+    peaks = np.array([[mncc_peak(e, t, max_lag) for t in templates] for e in events])
+    return peaks[..., 0], peaks[..., 1]
+
+
+def sliding_pearson(data, template):
+    """Zero for a window that is flat or has a missing sample."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.asarray(data, np.float64), len(template))
+    windows = windows - windows[:, :1]
+    windows = windows - windows.mean(axis=1, keepdims=True)
+    norms = np.linalg.norm(windows, axis=1)
+    return np.divide(windows @ unit(template), norms, np.zeros(len(norms)), where=norms > 0)
+
+
+def gcc_function(x, y, weighting, size, max_lag, noise=None):
+    """The published weightings, on the frequencies (k + 1/2) / size. `noise` is two stretches."""
+    frequencies, n = (np.arange(size // 2) + 0.5) / size, len(x)
+    taper = np.ones(n)
+    if weighting != "plain":
+        distance = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
+        taper = np.sin(np.pi / 2 * np.minimum(distance / (n // 20), 1)) ** 2
+
+    def spectrum(signal):
+        return np.fft.fft((signal - signal.mean()) * taper, 2 * size)[1:size:2]
+
+    def smooth(power):
+        return uniform_filter1d(power, 17)
+
+    spectra = np.array([spectrum(x), spectrum(y)])
+    powers = np.abs(spectra) ** 2
+    if weighting in ("scot", "ml"):
+        powers = smooth(powers)
+    if noise is None:
+        noises = np.exp(np.log(powers).mean(axis=1, keepdims=True))
+    else:
+        noises = smooth(np.abs([spectrum(stretch) for stretch in noise]) ** 2)
+
+    # Each station's share of the weight, and the part that the pair has in common.
+    if weighting == "plain":
+        own, common = 1, 1
+    elif weighting in ("phat", "scot"):
+        own, common = powers**-0.5, 1
+    elif weighting == "ml-short":
+        own = np.sqrt(powers) / noises
+        common = noises[0] * noises[1] / (noises[0] * powers[1] + noises[1] * powers[0])
+    else:
+        signals = np.maximum(powers - noises, 0.1 * powers)
+        own = np.sqrt(signals) / noises
+        product = noises[0] * noises[1]
+        common = product / (product + signals[0] * noises[1] + signals[1] * noises[0])
+    a, b = spectra * own * np.sqrt(common)
+    turns = np.outer(np.arange(-max_lag, max_lag + 1), frequencies)
+    values = (np.exp(2j * np.pi * turns) @ (a * b.conj())).real
+    return values / np.linalg.norm(a) / np.linalg.norm(b)

@@ -1,0 +1,1 @@
+"""Correlation: delays between stations, similarity of events, template scans and families."""

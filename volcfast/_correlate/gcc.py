@@ -1,0 +1,207 @@
+"""Delays between stations by generalised cross-correlation (GCC)."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volcfast._arrays import as_samples, check_rate
+from volcfast._correlate.signals import as_signals, is_ragged, lag_buffer, lag_limit, standardized
+from volcfast._errors import InputError
+from volcfast._threads import map_in_threads, thread_count
+from volcfast_kernels import gcc
+from volcfast_kernels.extremes import FINE_POINTS, interpolator
+from volcfast_kernels.frame_fft import frame_plan, frame_size
+from volcfast_kernels.simd import aligned_zeros
+
+WEIGHTINGS = {
+    "plain": gcc.PLAIN,
+    "phat": gcc.PHAT,
+    "scot": gcc.SCOT,
+    "ml": gcc.ML,
+    "ml-short": gcc.ML_SHORT,
+}
+_TAPER_SHARE = 0.05
+_SHORTEST_NOISE = 16
+_NOISE_GAINS = (1e-20, 1e6)  # keeps every weight within float32's range
+_BATCH_SAMPLES = 1 << 16  # standardised at a time, so that they stay in the cache
+_SAMPLES_PER_THREAD = 1 << 17  # fewer do not repay starting one
+
+
+class Delays(NamedTuple):
+    """The result of `gcc_delays`: two arrays (..., pairs), in `numpy.triu_indices` order.
+
+    Attributes:
+        delays_s: Positive when the pair's first station is the later one. NaN where there is no
+            positive peak, as with a dead station.
+        peaks: The correlation coefficient of the weighted signals at that delay, from 0 to 1.
+    """
+
+    delays_s: np.ndarray
+    peaks: np.ndarray
+
+
+class _Noise(NamedTuple):
+    powers: np.ndarray  # (stretches, bins), each of a stretch scaled to unit variance
+    deviations: np.ndarray  # (stretches,): 0 where the noise is unknown
+    rows: np.ndarray  # (events, stations): the stretch of each signal
+
+
+def gcc_delays(
+    x: Any,
+    sampling_rate: float,
+    *,
+    weighting: str = "ml",
+    noise: Any = None,
+    max_lag_s: float | None = None,
+    threads: int | None = None,
+) -> Delays:
+    """Measure the delay between every pair of stations, to a fraction of a sample.
+
+    Args:
+        x: Shape (..., stations, n), or an ObsPy Stream. The rows start at the same time.
+            Offsets and gains do not matter, and missing samples count as the mean.
+        sampling_rate: Samples per second.
+        weighting: "plain", "phat", "scot", "ml" (maximum likelihood from smoothed power spectra)
+            or "ml-short" (its short-frame form).
+        noise: For the two ML weightings, an event-free stretch of each station, in the units of
+            `x` and of any length: an array (stations, m) for all events or (..., stations, m) for
+            each, or a list or Stream with one trace per station. Without it, or where it is flat,
+            the noise is taken to be white.
+        max_lag_s: The largest possible delay. By default every lag is searched.
+        threads: How many to use; by default one per core.
+    """
+    rate = check_rate(sampling_rate)
+    peaks, _ = _correlate(x, rate, weighting, noise, max_lag_s, threads, keep_functions=False)
+    return Delays(peaks[..., 0] / rate, peaks[..., 1].astype(np.float32))
+
+
+def gcc_correlations(
+    x: Any,
+    sampling_rate: float,
+    *,
+    weighting: str = "ml",
+    noise: Any = None,
+    max_lag_s: float | None = None,
+    threads: int | None = None,
+) -> np.ndarray:
+    """The functions whose peaks `gcc_delays` finds: float32 (..., pairs, 2 * max_lag + 1).
+
+    Lag zero is in the middle, and `max_lag` is `max_lag_s` rounded down to samples, at most n - 1.
+    """
+    rate = check_rate(sampling_rate)
+    return _correlate(x, rate, weighting, noise, max_lag_s, threads, keep_functions=True)[1]
+
+
+def _correlate(
+    x: Any,
+    rate: float,
+    weighting: str,
+    noise: Any,
+    max_lag_s: float | None,
+    threads: int | None,
+    *,
+    keep_functions: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    if weighting not in WEIGHTINGS:
+        raise InputError(f"weighting must be one of {', '.join(WEIGHTINGS)}, not {weighting!r}")
+    samples = as_samples(x, "x")
+    if samples.ndim < 2 or min(samples.shape[-2:]) < 2:
+        raise InputError(
+            f"x must be (..., stations, n), with at least 2 of each, not of shape {samples.shape}"
+        )
+    *batch, stations, length = samples.shape
+    rule, max_lag = WEIGHTINGS[weighting], lag_limit(max_lag_s, rate, length)
+    size = frame_size(max(length + max_lag, 2 * max_lag + 2))
+    setup = _setup(size, length, tapered=rule != gcc.PLAIN)
+    known = _measure_noise(noise if rule >= gcc.ML else None, samples.shape, size)
+
+    events, pairs = samples.reshape(-1, stations, length), math.comb(stations, 2)
+    peaks = np.empty((len(events), pairs, 2))
+    functions = np.empty((len(events), pairs, (2 * max_lag + 1) * keep_functions), np.float32)
+    step = max(1, _BATCH_SAMPLES // (stations * length))
+    workers = min(thread_count(threads), max(1, samples.size // _SAMPLES_PER_THREAD))
+
+    def work(worker: int) -> None:
+        scratch = _scratch(stations, size)
+        for first in range(worker * step, len(events), workers * step):
+            part = slice(first, first + step)
+            signals, norms = standardized(events[part].reshape(-1, length))
+            rows = known.rows[part]
+            gains = _noise_gains(known.deviations[rows], norms.reshape(rows.shape), length)
+            signals = signals.reshape(-1, stations, length)
+            arguments = (signals, rule, known.powers, rows, gains, max_lag, setup, scratch)
+            gcc.correlate_stations(*arguments, peaks[part], functions[part])
+
+    map_in_threads(work, range(workers), workers)
+    return peaks.reshape(*batch, pairs, 2), functions.reshape(*batch, *functions.shape[1:])
+
+
+@lru_cache(maxsize=16)
+def _setup(size: int, length: int, *, tapered: bool) -> gcc.Setup:
+    # Whitening would lift the step at a window's edge, which every station shares at lag zero.
+    taper = np.ones(length, np.float32)
+    if edge := int(_TAPER_SHARE * length) * tapered:
+        taper[:edge] = taper[: -edge - 1 : -1] = (
+            np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge) ** 2
+        )
+    plan = frame_plan(size)
+    ascending = np.argsort(np.abs(plan.frequencies)).astype(np.uint32)
+    return gcc.Setup(plan, ascending, taper, interpolator(gcc.FINE_STEPS))
+
+
+def _scratch(stations: int, size: int) -> gcc.Scratch:
+    return gcc.Scratch(
+        aligned_zeros((stations, size)),
+        aligned_zeros((stations, size // 2)),
+        lag_buffer(size),
+        aligned_zeros(size // 2 + 2 * gcc.SMOOTHING),
+        np.empty(FINE_POINTS, np.float32),
+    )
+
+
+def _measure_noise(noise: Any, shape: tuple[int, ...], size: int) -> _Noise:
+    """The noise spectra for signals of `shape`, on the bins of frames of `size`."""
+    powers, deviations = np.zeros((1, size // 2), np.float32), np.zeros(1)
+    layout: tuple[int, ...] = ()
+    if is_ragged(noise) and all(np.ndim(row) < 2 for row in noise):
+        each = [_noise_powers(row[None], shape[-1], size) for row in as_signals(noise, "noise")]
+        powers, deviations = map(np.concatenate, zip(*each, strict=True))
+        layout = (len(each),)
+    elif noise is not None:
+        stretches = as_samples(noise, "noise")
+        layout = stretches.shape[:-1]
+        rows = stretches.reshape(math.prod(layout), stretches.shape[-1])
+        powers, deviations = _noise_powers(rows, shape[-1], size)
+    try:
+        chosen = np.broadcast_to(np.arange(len(powers)).reshape(layout), shape[:-1])
+    except ValueError as error:
+        raise InputError(
+            f"noise needs a stretch for each station of x {shape}, but has {layout} stretches"
+        ) from error
+    return _Noise(powers, deviations, np.array(chosen.reshape(-1, shape[-2]), order="C"))
+
+
+def _noise_powers(stretches: np.ndarray, longest: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each stretch's power per sample at unit variance, and its standard deviation."""
+    total = stretches.shape[1]
+    if total < _SHORTEST_NOISE:
+        raise InputError(f"noise needs at least {_SHORTEST_NOISE} samples per station, not {total}")
+    length = min(longest, total)
+    count = -(-total // length)
+    segments, norms = standardized(stretches)
+    if count > 1:
+        starts = np.linspace(0, total - length, count).astype(int)
+        segments = segments.take(starts[:, None] + np.arange(length), axis=1)
+    powers = np.zeros((len(stretches), size // 2), np.float32)
+    setup = _setup(size, length, tapered=True)
+    gcc.noise_powers(segments.reshape(-1, count, length), setup, _scratch(1, size), powers)
+    powers *= total / (count * length)
+    return powers, norms / math.sqrt(total)
+
+
+def _noise_gains(deviations: np.ndarray, norms: np.ndarray, length: int) -> np.ndarray:
+    """The noise's energy over a window, in units of each signal's energy; 0 if unknown."""
+    gains = np.clip(length * (deviations / np.where(norms > 0, norms, 1)) ** 2, *_NOISE_GAINS)
+    return np.where(deviations > 0, gains, 0).astype(np.float32)
