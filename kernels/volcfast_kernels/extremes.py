@@ -64,12 +64,18 @@ def interpolator(steps: int) -> np.ndarray:
     return taps
 
 
+def interpolation_error(frequencies: np.ndarray) -> np.ndarray:
+    """The relative error of `interpolate` for sinusoids, in cycles per sample, at its worst."""
+    half_way = interpolator(2)[:, FINE_POINTS // 2 + 1]
+    gain = np.zeros(len(frequencies))
+    for tap, weight in enumerate(half_way):
+        gain += weight * np.cos(2 * np.pi * frequencies * (tap - _TAPS // 2 - 0.5))
+    return np.where(np.abs(frequencies) < 0.5, np.abs(1 - gain), 1.0)
+
+
 @inline
 def interpolate(values: Any, index: int, taps: Any, fine: Any) -> None:
-    """Fill `fine` with the function around `values[index]`, which goes to `FINE_POINTS // 2`.
-
-    It is exact to a few parts in ten thousand below 0.7 of the Nyquist frequency.
-    """
+    """Fill `fine` with the function around `values[index]`, which goes in its middle."""
     nearby = address(values, index - _TAPS // 2)
     for point in range(0, FINE_POINTS, LANES):
         total = splat(0)

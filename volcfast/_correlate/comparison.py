@@ -1,0 +1,145 @@
+"""The steps that `mncc_matrix` and `TemplateBank` share: signals to spectra, spectra to scores."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from volcfast._arrays import check_rate
+from volcfast._correlate.signals import (
+    Signals,
+    lag_buffer,
+    lag_limit,
+    standardize_into,
+    standardized,
+)
+from volcfast._denoise.filters import bandpass, check_band
+from volcfast._errors import InputError
+from volcfast._threads import thread_count
+from volcfast_kernels import mncc
+from volcfast_kernels.extremes import FINE_POINTS, REACH, interpolation_error, interpolator
+from volcfast_kernels.frame_fft import frame_plan, frame_size
+from volcfast_kernels.simd import aligned_zeros
+
+FILTER_ORDER = 5  # ten poles, as published
+NO_LAGS = np.empty((0, 0), np.int32)
+
+_OVERSAMPLING = 2.4  # the coarse lags' Nyquist frequency over the band's top, at least
+_LONGEST = 1 << 24
+_ROWS_PER_TASK = 32
+_SAMPLES_PER_THREAD = 1 << 21  # of correlation functions; fewer do not repay starting one
+
+
+class Comparison:
+    """One choice of band and largest lag."""
+
+    def __init__(
+        self, band: Sequence[float] | None, sampling_rate: float | None, max_lag_s: float | None
+    ) -> None:
+        if sampling_rate is None and (band is not None or max_lag_s is not None):
+            raise InputError("band and max_lag_s need a sampling_rate")
+        self._rate = 1.0 if sampling_rate is None else check_rate(sampling_rate)
+        self._band = None if band is None else check_band(band, self._rate)
+        self._max_lag = lag_limit(max_lag_s, self._rate, _LONGEST)
+        self._band_top = self._band[1] / self._rate if self._band else 0.5
+        room = math.floor(math.log2(0.5 / (_OVERSAMPLING * self._band_top)))
+        self._step = min(2 ** max(room, 0), FINE_POINTS // 2)
+
+    def frame_size(self, row_lengths: np.ndarray, column_lengths: np.ndarray) -> int:
+        """The size of frame in which signals of these lengths do not wrap around."""
+        rows, columns = int(row_lengths.max()), int(column_lengths.max())
+        if (longest := max(rows, columns)) > _LONGEST:
+            raise InputError(
+                f"a signal of {longest} samples is over the limit of {_LONGEST}; "
+                "use match_templates for continuous data"
+            )
+        spread = longest - int(min(row_lengths.min(), column_lengths.min()))
+        limited = max(longest + self._max_lag + 1, spread + 2 * self._max_lag + 2)
+        needed = min(rows + columns, limited)
+        if self._step == 1:
+            return frame_size(needed)
+        return self._step * frame_size(-(-needed // self._step) + 2 * REACH)
+
+    def allocate(self, lengths: np.ndarray, places: np.ndarray, size: int) -> mncc.Spectra:
+        """Empty frames for the signals numbered `places`, given all the signals' `lengths`."""
+        count = len(places)
+        coarse = aligned_zeros((count, size // self._step if self._step > 1 else 0))
+        leaks, dips = np.zeros((2, count), np.float32)
+        return mncc.Spectra(
+            aligned_zeros((count, size)), coarse, lengths[places], leaks, dips, places
+        )
+
+    def prepare(self, signals: Signals, spectra: mncc.Spectra) -> mncc.Spectra:
+        """Fill the frames from `allocate` with the spectra of their signals."""
+        size = spectra.full.shape[1]
+        if isinstance(signals, np.ndarray):
+            self._load(signals[spectra.places], spectra.full)
+        else:
+            for index, place in enumerate(spectra.places):
+                self._load(signals[place][None], spectra.full[index : index + 1])
+        mncc.prepare(spectra, _setup(size, self._step, self._band_top))
+        return spectra
+
+    def compare(
+        self,
+        rows: mncc.Spectra,
+        columns: mncc.Spectra,
+        scores: np.ndarray,
+        lags: np.ndarray = NO_LAGS,
+        *,
+        diagonal: int | None = None,
+    ) -> None:
+        """Fill the pairs' places. With `diagonal`, the column that is the first row, only the
+        pairs on and above it are computed, and they are mirrored."""
+        size = rows.full.shape[1]
+        setup, mirror = _setup(size, self._step, self._band_top), diagonal is not None
+        skip = -len(rows.full) if diagonal is None else diagonal
+        mncc.compare(
+            rows, columns, self._max_lag, skip, mirror, setup, lag_buffer(size), scores, lags
+        )
+
+    def _load(self, rows: np.ndarray, frames: np.ndarray) -> None:
+        if self._band:
+            rows = bandpass(standardized(rows)[0], self._rate, self._band, order=FILTER_ORDER)
+        standardize_into(rows, frames, frames.shape[1] // 2 - rows.shape[1] // 2)
+
+
+def part_of(spectra: mncc.Spectra, part: slice) -> mncc.Spectra:
+    """A view of some of the signals."""
+    return mncc.Spectra(*(field[part] for field in spectra))
+
+
+def share_out(count: int, samples_each: int, threads: int | None) -> tuple[list[slice], int]:
+    """Split `count` rows into tasks, and say how many threads they are worth."""
+    workers = min(thread_count(threads), max(1, count * samples_each // _SAMPLES_PER_THREAD))
+    step = min(_ROWS_PER_TASK, count if workers == 1 else -(-count // (4 * workers)))
+    return [slice(first, first + step) for first in range(0, count, step)], workers
+
+
+def common_rate(sampling_rate: float | None, *inputs: Any) -> float | None:
+    """`sampling_rate`, or else the one that Traces and Blocks among `inputs` carry."""
+    rates = [] if sampling_rate is None else [check_rate(sampling_rate)]
+    for x in inputs:
+        for trace in x if isinstance(x, list | tuple) or hasattr(x, "traces") else [x]:
+            if rate := getattr(getattr(trace, "stats", trace), "sampling_rate", None):
+                rates.append(rate)
+    if rates and not math.isclose(min(rates), max(rates), rel_tol=1e-5):
+        raise InputError(
+            f"the signals must share one sampling rate, not {min(rates):g} and {max(rates):g} Hz"
+        )
+    return rates[0] if rates else None
+
+
+@lru_cache(maxsize=16)
+def _setup(size: int, step: int, band_top: float) -> mncc.Setup:
+    plan, coarse_plan = frame_plan(size), frame_plan(size // step)
+    order = np.argsort(plan.frequencies)
+    just_below = (coarse_plan.frequencies - 0.5 / coarse_plan.bins) / step
+    kept = order[np.searchsorted(plan.frequencies[order], just_below)].astype(np.uint32)
+    weights = aligned_zeros((2, plan.bins))
+    if step > 1:
+        weights[0] = interpolation_error(plan.frequencies * step)
+        weights[1] = np.minimum(np.abs(plan.frequencies), 0.5 / step) ** 8
+    return mncc.Setup(plan, step, coarse_plan, kept, weights, band_top, interpolator(step))
