@@ -1,0 +1,139 @@
+"""Decoding the samples of miniSEED records: Steim-1, Steim-2, integers and floats.
+
+A Steim word packs up to seven differences. Branching on its layout mispredicts on almost every
+word, so a table gives each lane its own shift instead, and one vector unpacks the whole word.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from volcfast_kernels.binary import read_int16, read_int32, read_int64, read_uint32
+from volcfast_kernels.jit import inline, kernel, subroutine
+from volcfast_kernels.mseed_headers import FLOAT32, FLOAT64, INT16, INT32, STEIM1, STEIM2
+from volcfast_kernels.simd import LANES, address, lane_numbers, load, splat_like, store
+
+SCRATCH_SLACK = 128  # a last frame may unpack 105 differences too many, and a vector past them
+
+_FRAME_BYTES = 64
+_MOST_PER_WORD = 8
+_ROW = 16  # a layout's row: each field's left shift, and at the end its right shift and count
+_RIGHT_SHIFT, _FIELDS, _ILLEGAL = 13, 14, 15
+
+
+def _layouts() -> np.ndarray:
+    """Rows by (Steim-2?, big-endian?, the word's 2-bit code, the word's own top 2 bits)."""
+    steim1 = [[(0, 32)] * 4, [(4, 8)] * 4, [(2, 16)] * 4, [(1, 32)] * 4]
+    steim2 = [*steim1[:2], [None, (1, 30), (2, 15), (3, 10)], [(5, 6), (6, 5), (7, 4), None]]
+    table = np.zeros((2, 2, 4, 4, _ROW), np.int32)
+    for level, big, code, top in np.ndindex(table.shape[:-1]):
+        row = table[level, big, code, top]
+        if (layout := (steim1, steim2)[level][code][top]) is None:
+            row[_ILLEGAL] = 1
+            continue
+        fields, bits = layout
+        shifts = 32 - bits * np.arange(fields, 0, -1)
+        # Whole bytes and half-words keep their order in memory whatever the byte order.
+        row[:fields] = shifts[::-1] if not big and bits % 8 == 0 else shifts
+        row[_RIGHT_SHIFT], row[_FIELDS] = 32 - bits, fields
+    return table.ravel()
+
+
+_LAYOUTS = _layouts()
+
+
+@kernel
+def decode_run(
+    data: np.ndarray,
+    records: np.ndarray,
+    skip: int,
+    out: np.ndarray,
+    scratch: np.ndarray,
+    failures: np.ndarray,
+) -> int:
+    """Decode the records of the first one's stream into `out`, from their sample `skip` on.
+
+    `out` is the int32 view of an array of the encoding's own type. `scratch` is int32, with room
+    for twice any record's samples and `SCRATCH_SLACK`. Records that are corrupt, or in another
+    encoding, are left out, and listed in `failures` as (row, index in `out` of its first sample).
+    Returns their number.
+    """
+    memory, decoded = address(data, 0), address(scratch, 0)
+    width = 2 if records[0].encoding == FLOAT64 else 1
+    wanted = len(out) // width
+    failed = 0
+    position = -skip
+    for row in range(len(records)):
+        record = records[row]
+        if record.stream != records[0].stream:
+            continue
+        first, last = max(-position, 0), min(wanted - position, record.count)
+        if first < last:
+            if _decode_record(memory, record, decoded):
+                target = address(out, width * position)
+                for word in range(width * first, width * last):
+                    target[word] = decoded[word]
+            else:
+                failures[failed, 0], failures[failed, 1] = row, position
+                failed += 1
+        position += record.count
+    return failed
+
+
+@inline
+def _decode_record(data: Any, record: Any, out: Any) -> bool:
+    encoding, count, big = record.encoding, record.count, record.big_endian != 0
+    payload, size = address(data, record.payload), record.end - record.payload
+    if STEIM1 <= encoding <= STEIM2:
+        layouts = address(_LAYOUTS, (2 * (encoding - STEIM1) + big) * 16 * _ROW)
+        unpacked = _unpack_differences(payload, size // _FRAME_BYTES, big, layouts, count, out)
+        return unpacked and _integrate(payload, big, count, out)
+    if INT32 <= encoding <= FLOAT32 and 4 * count <= size:
+        for index in range(count):
+            out[index] = read_int32(payload, 4 * index, big)
+    elif encoding == INT16 and 2 * count <= size:
+        for index in range(count):
+            out[index] = read_int16(payload, 2 * index, big)
+    elif encoding == FLOAT64 and 8 * count <= size:
+        for index in range(count):
+            bits = read_int64(payload, 8 * index, big)
+            out[2 * index], out[2 * index + 1] = bits, bits >> 32
+    else:
+        return False
+    return True
+
+
+@subroutine
+def _unpack_differences(
+    payload: Any, frames: int, big: bool, layouts: Any, count: int, out: Any
+) -> bool:
+    """Whether the frames held at least `count` differences, all in legal words."""
+    found = illegal = 0
+    for frame in range(frames):
+        words = address(payload, frame * _FRAME_BYTES)
+        codes = read_uint32(words, 0, big)
+        if frame == 0:
+            codes &= (1 << 26) - 1  # words 1 and 2 hold the first and last samples
+        for index in range(1, 16):
+            word = read_uint32(words, 4 * index, big)
+            layout = address(layouts, (4 * ((codes >> (30 - 2 * index)) & 3) + (word >> 30)) * _ROW)
+            copies = splat_like(lane_numbers(), word)
+            for lane in range(0, _MOST_PER_WORD, LANES):
+                store(out, found + lane, (copies << load(layout, lane)) >> layout[_RIGHT_SHIFT])
+            found += layout[_FIELDS]
+            illegal |= layout[_ILLEGAL]
+        if found >= count:
+            return illegal == 0
+    return False
+
+
+@inline
+def _integrate(payload: Any, big: bool, count: int, samples: Any) -> bool:
+    """Sum the differences in place; return whether the last sample is the one on record."""
+    total = read_int32(payload, 4, big)
+    samples[0] = total  # the first difference refers to the previous record
+    for index in range(1, count):
+        total += samples[index]
+        samples[index] = total
+    expected = read_int32(payload, 8, big)
+    return samples[count - 1] == expected or expected == 0  # some loggers leave it unset

@@ -1,0 +1,1 @@
+"""The one path by which waveforms come in, and the writer."""

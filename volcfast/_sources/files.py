@@ -1,0 +1,66 @@
+"""Finding waveform files, and sending each to the reader of its format."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from volcfast._errors import InputError
+from volcfast._sources.miniseed import index_miniseed, is_miniseed
+from volcfast._sources.other_formats import OtherFormats
+from volcfast._sources.pieces import Piece
+from volcfast._sources.problems import Problems
+
+_HEAD_BYTES = 1 << 14
+_COMPRESSED = (b"\x1f\x8b", b"BZh", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+_TEXT_WAVEFORM = re.compile(rb"^(TIMESERIES |WID[12] |DELTA: )", re.MULTILINE)
+_DOCUMENT = re.compile(
+    r"(readme|licen[cs]e|copying|notes|makefile|(md5|sha\d*)sums|resp\.|sac_?pz).*"
+    r"|.*\.(csv|tsv|txt|md|rst|log|xml|qml|(geo)?json|toml|ya?ml|ini|cfg|html?|pdf|docx?|xlsx?|ods"
+    r"|png|jpe?g|svg|km[lz]|py|ipynb|sh|m|vfm|npy|npz|(db|sqlite)(-wal|-shm)?|md5|dataless|pz|resp)",
+    re.IGNORECASE,
+)
+
+
+class Files:
+    """Indexes files and folders, each file once however often it is named."""
+
+    def __init__(self, problems: Problems) -> None:
+        self._problems = problems
+        self._other_formats = OtherFormats()
+        self._seen: set[Path] = set()
+
+    def index(self, path: Path, *, named: bool = True) -> Iterator[Piece]:
+        """The waveform in a file, or under a folder. What cannot be read becomes a problem."""
+        try:
+            if (real := Path(os.path.realpath(path))) in self._seen:
+                return
+            self._seen.add(real)
+            if path.is_dir():
+                for child in sorted(path.iterdir()):
+                    if not child.name.startswith("."):
+                        yield from self.index(child, named=False)
+            elif path.exists() and not path.is_file():
+                raise InputError("not a regular file")
+            else:
+                yield from self._index_file(path, named)
+        except (OSError, InputError) as error:
+            self._problems.unreadable(path, error)
+
+    def _index_file(self, path: Path, named: bool) -> Iterator[Piece]:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        if is_miniseed(head):
+            pieces = list(index_miniseed(path, self._problems))
+        elif not named and _DOCUMENT.fullmatch(path.name) and not _TEXT_WAVEFORM.search(head):
+            self._problems.skip(path, "not a waveform file")
+            return
+        elif not head:
+            raise InputError("the file is empty")
+        elif head.startswith(_COMPRESSED):
+            raise InputError("it is compressed; unpack it first")
+        else:
+            pieces = list(self._other_formats.index(path, self._problems))
+        if not pieces and not self._problems.mention(path):
+            self._problems.skip(path, "it holds no waveform samples")
+        yield from pieces

@@ -1,0 +1,112 @@
+"""Finding the records in a miniSEED file or byte stream, and stepping over damage."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from volcfast._errors import InputError
+from volcfast._sources.pieces import Piece, Request
+from volcfast._sources.problems import Problems
+from volcfast._sources.records import Records, scan
+from volcfast._time import format_time
+from volcfast_kernels.mseed_headers import INCOMPLETE
+
+# Small enough to stay in the cache and make a short read cheap, large enough to keep Python idle.
+CHUNK_BYTES = 1 << 19
+
+_SIGNATURE = re.compile(rb"[\d \0]{6}[DRQM][ \0]|MS\x03")
+_SIGNATURE_BYTES = 8
+_VOLUME_HEADER = re.compile(rb"\d{6}[VAST][ *]")  # the metadata of a full SEED volume
+_PADDING = re.compile(rb"[\d\s\0]*")
+
+
+def is_miniseed(head: bytes) -> bool:
+    """Whether a file's first bytes start like SEED, or hold a record after some damage."""
+    if _SIGNATURE.match(head) or _VOLUME_HEADER.match(head):
+        return True
+    return any(RecordFinder("", Problems(quiet=True)).push(head, final=True))
+
+
+class RecordFinder:
+    """Cuts bytes that arrive in chunks of any size into whole records."""
+
+    def __init__(self, name: str, problems: Problems) -> None:
+        self._name = name
+        self._problems = problems
+        self._tail = b""
+        self._position = 0  # of the tail in the stream
+        self._last_ns: int | None = None
+        self._excused = False  # inside a stretch of other bytes that needs no further report
+
+    def push(self, chunk: bytes, *, final: bool) -> list[tuple[int, Records]]:
+        """The groups of records that are now complete, each with the position of its `data`."""
+        raw = self._tail + chunk
+        data = np.frombuffer(raw, np.uint8)
+        found = []
+        at = 0
+        while at < len(raw):
+            table, status = scan(data[at:], 0, final=final)
+            if len(table):
+                size = int(table["end"][-1])
+                found.append(
+                    (self._position + at, Records(self._name, data[at : at + size], table))
+                )
+                self._last_ns, self._excused = int(table["start_ns"][-1]), False
+                at += size
+            elif status == INCOMPLETE and not final:
+                break
+            else:
+                at = self._step_over(raw, at, final=final, truncated=status == INCOMPLETE)
+        self._tail, self._position = raw[at:], self._position + at
+        return found
+
+    def _step_over(self, raw: bytes, at: int, *, final: bool, truncated: bool) -> int:
+        """Note bytes that are no record, and return where the next one may start."""
+        signature = _SIGNATURE.search(raw, at + 1)
+        end = signature.start() if signature else len(raw) - (0 if final else _SIGNATURE_BYTES)
+        if self._excused or _PADDING.fullmatch(raw, at, end):
+            return end
+        self._excused = True
+        if not _VOLUME_HEADER.match(raw, at):
+            after = "" if self._last_ns is None else f", after {format_time(self._last_ns)}"
+            kind = "ends in a truncated record" if truncated else "has corrupt records, first"
+            self._problems.damage(self._name, kind, f"at byte {self._position + at}{after}")
+        return end
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Extent:
+    """Consecutive records in a file. Only their place is kept, so that memory stays flat."""
+
+    name: str
+    position: int
+    size: int
+    rows: int
+
+    def fill(self, requests: Sequence[Request], problems: Problems) -> None:
+        with Path(self.name).open("rb") as file:
+            file.seek(self.position)
+            data = np.frombuffer(file.read(self.size), np.uint8)
+        table, _ = scan(data, 0, final=True, verify=False)
+        if len(table) != self.rows or any(
+            table["start_ns"][piece.key] != piece.start_ns for piece, _, _ in requests
+        ):
+            raise InputError("it changed while it was being read")
+        Records(self.name, data, table).fill(requests, problems)
+
+
+def index_miniseed(path: Path, problems: Problems) -> Iterator[Piece]:
+    """The waveform in a file, from its headers alone."""
+    name = str(path)
+    finder = RecordFinder(name, problems)
+    with path.open("rb") as file:
+        final = False
+        while not final:
+            chunk = file.read(CHUNK_BYTES)
+            final = len(chunk) < CHUNK_BYTES
+            for position, records in finder.push(chunk, final=final):
+                extent = _Extent(name, position, len(records.data), len(records.table))
+                yield from records.pieces(extent, problems)

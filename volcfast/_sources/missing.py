@@ -1,0 +1,96 @@
+"""Missing samples: masked, NaN, infinite, -2**31, or in a long run of zeros."""
+
+import numpy as np
+
+from volcfast._arrays import GAP_MARKER, as_samples
+from volcfast._block import Block
+from volcfast._time import SECOND
+
+_ZERO_RUN_S = 1.0
+_ZERO_RUN_SAMPLES = 20
+_PROBES_PER_RUN = 6
+
+
+def zero_run_length(sampling_rate: float) -> int:
+    """The fewest zeros in a row that are a filled gap rather than a quiet signal."""
+    return max(round(_ZERO_RUN_S * sampling_rate), _ZERO_RUN_SAMPLES)
+
+
+def missing_value(dtype: np.dtype) -> float:
+    """What stands for a missing sample in int32 or floats."""
+    return np.nan if dtype.kind == "f" else GAP_MARKER
+
+
+def find_missing(samples: np.ndarray, sampling_rate: float) -> np.ndarray | None:
+    """A mask of the missing samples in a 1-D array, or None if a quick look shows none."""
+    marked = as_samples(samples, "samples")
+    shortest = zero_run_length(sampling_rate)
+    # A long run of zeros covers several probes in a row, which a signal hardly ever does.
+    probes = marked[:: shortest // _PROBES_PER_RUN] == 0
+    if marked is samples and b"\1" * _PROBES_PER_RUN not in probes.tobytes():
+        return None
+    missing = np.isnan(marked)
+    runs = _runs(marked == 0)
+    for first, last in runs[runs[:, 1] - runs[:, 0] >= shortest]:
+        missing[first:last] = True
+    return missing
+
+
+def split_missing(block: Block, first: int = 0, last: int | None = None) -> list[Block]:
+    """Views of the stretches that have data, within samples [first, last) of a block."""
+    missing = find_missing(block.samples, block.sampling_rate)
+    last = len(block.samples) if last is None else last
+    stretches = [[first, last]] if missing is None else first + _runs(~missing[first:last])
+    return [_part(block, start, stop) for start, stop in stretches if start < stop]
+
+
+class MissingFilter:
+    """`split_missing` for one channel's packets, giving the same result for any packet size.
+
+    Zeros that end a packet are held back until a later one shows how long their run is.
+    """
+
+    def __init__(self) -> None:
+        self.held: Block | None = None
+
+    def push(self, block: Block) -> list[Block]:
+        """Take the next packet, and return the data that is now certain."""
+        if len(block.samples) == 0:
+            return []
+        released = []
+        if self.held is not None and _continues(self.held, block):
+            join = np.ma.concatenate if np.ma.isMaskedArray(block.samples) else np.concatenate
+            samples = join([self.held.samples, block.samples])
+            start_ns = block.time_of(-len(self.held.samples))
+            block, self.held = Block(block.channel, start_ns, block.sampling_rate, samples), None
+        else:
+            released = self.flush()
+        certain = length = len(block.samples)
+        if block.samples[-1] == 0:
+            nonzero = np.flatnonzero(np.ma.filled(block.samples != 0, True))
+            certain = int(nonzero[-1]) + 1 if len(nonzero) else 0
+            # Once a run is long enough to be missing, its end alone proves it.
+            kept = max(certain, length - zero_run_length(block.sampling_rate))
+            zeros = np.zeros(length - kept, block.samples.dtype)
+            self.held = Block(block.channel, block.time_of(kept), block.sampling_rate, zeros)
+        return released + split_missing(block, 0, certain)
+
+    def flush(self) -> list[Block]:
+        """Return what is held, because the data has ended."""
+        held, self.held = self.held, None
+        return [] if held is None else split_missing(held)
+
+
+def _continues(earlier: Block, later: Block) -> bool:
+    stray = (later.start_ns - earlier.end_ns) * later.sampling_rate / SECOND
+    return abs(stray) < 0.5 and abs(later.sampling_rate / earlier.sampling_rate - 1) < 1e-4
+
+
+def _part(block: Block, first: int, last: int) -> Block:
+    samples = np.asarray(block.samples)[first:last]
+    return Block(block.channel, block.time_of(first), block.sampling_rate, samples)
+
+
+def _runs(mask: np.ndarray) -> np.ndarray:
+    """Rows of [first, last) for each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

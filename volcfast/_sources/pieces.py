@@ -1,0 +1,59 @@
+"""What every format is reduced to: timed runs of samples that can be fetched on demand."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from volcfast._sources.problems import Problems
+
+_SLOWEST_RATE = 1e-4
+
+
+class Piece(NamedTuple):
+    """Evenly spaced samples of one channel, not yet read."""
+
+    channel: str
+    start_ns: int
+    sampling_rate: float
+    length: int
+    dtype: np.dtype  # int32, float32 or float64
+    source: "Source"
+    key: int = 0  # tells the source which of its pieces this is
+    stray: tuple[float, float] = (0.0, 0.0)  # range of record time less counted time, in samples
+
+
+class Request(NamedTuple):
+    """Asks for a piece's samples from `skip` on, as many as fill `out`, of the piece's dtype."""
+
+    piece: Piece
+    skip: int
+    out: np.ndarray
+
+
+class Source(Protocol):
+    """Something that is best read in one go, such as a stretch of a file."""
+
+    @property
+    def name(self) -> str: ...
+
+    def fill(self, requests: Sequence[Request], problems: Problems) -> None:
+        """Serve the requests, or raise OSError or InputError."""
+
+
+def channel_name(codes: Sequence[str]) -> str:
+    """The SEED identifier, in upper case, of network, station, location and channel codes."""
+    network, station, location, channel = (
+        re.sub(r"[^!-~]", "", code.partition("\0")[0]).replace(".", "_").upper() for code in codes
+    )
+    return f"{network}.{station}.{'' if location == '--' else location}.{channel}"
+
+
+def is_waveform(channel: str, rate: float, dtype: np.dtype, problems: Problems) -> bool:
+    """Whether a channel holds regularly sampled numbers. If not, its skipping is noted."""
+    if dtype.kind in "iuf" and _SLOWEST_RATE <= rate < math.inf:
+        return True
+    problems.skip(channel, "a log or status channel, without regular samples")
+    return False

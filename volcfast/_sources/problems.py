@@ -1,0 +1,54 @@
+"""What was wrong with the input, or was left out of it."""
+
+import logging
+from dataclasses import dataclass
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One line about a file or a channel.
+
+    `damage` is True when data was lost or is in doubt, which calls for a non-zero exit status,
+    and False for something that was skipped because it is not a waveform.
+    """
+
+    source: str
+    reason: str
+    damage: bool
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.reason}"
+
+    def log(self) -> None:
+        _log.log(logging.WARNING if self.damage else logging.INFO, "%s", self)
+
+
+class Problems:
+    """Keeps, and unless `quiet` logs, the first problem of each kind at each source."""
+
+    def __init__(self, *, quiet: bool = False) -> None:
+        self.quiet = quiet
+        self._first: dict[str, dict[str, Problem]] = {}
+
+    @property
+    def found(self) -> list[Problem]:
+        return [problem for kinds in self._first.values() for problem in kinds.values()]
+
+    def mention(self, source: object) -> bool:
+        return str(source) in self._first
+
+    def damage(self, source: object, kind: str, detail: str = "") -> None:
+        self._add(kind, Problem(str(source), f"{kind} {detail}".strip(), damage=True))
+
+    def unreadable(self, source: object, error: Exception) -> None:
+        self.damage(source, "cannot be read:", getattr(error, "strerror", None) or str(error))
+
+    def skip(self, source: object, kind: str) -> None:
+        self._add(kind, Problem(str(source), f"skipped: {kind}", damage=False))
+
+    def _add(self, kind: str, problem: Problem) -> None:
+        first = self._first.setdefault(problem.source, {}).setdefault(kind, problem)
+        if first is problem and not self.quiet:
+            problem.log()

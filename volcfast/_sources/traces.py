@@ -1,0 +1,58 @@
+"""Waveforms that are already in memory: Blocks and ObsPy traces."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._errors import InputError
+from volcfast._sources.missing import missing_value
+from volcfast._sources.pieces import Piece, Request, channel_name, is_waveform
+from volcfast._sources.problems import Problems
+
+
+def block_from_trace(trace: Any) -> Block:
+    """A view of an ObsPy Trace, missing samples and all."""
+    stats = trace.stats
+    channel = channel_name((stats.network, stats.station, stats.location, stats.channel))
+    return Block(channel, stats.starttime.ns, float(stats.sampling_rate), trace.data)
+
+
+def working_dtype(dtype: np.dtype) -> np.dtype:
+    """The narrowest of int32, float32 and float64 that holds such numbers."""
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return np.dtype(np.int32 if np.can_cast(dtype, np.int32) else np.float64)
+
+
+def copy_samples(samples: np.ndarray, request: Request) -> None:
+    """Serve a request from an array, which may be masked."""
+    part = samples[request.skip : request.skip + len(request.out)]
+    request.out[:] = np.asarray(part)
+    if np.ma.is_masked(part):
+        request.out[np.ma.getmask(part)] = missing_value(request.out.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class _Array:
+    name: str
+    samples: np.ndarray
+
+    def fill(self, requests: Sequence[Request], problems: Problems) -> None:
+        for request in requests:
+            copy_samples(self.samples, request)
+
+
+def index_block(block: Block, problems: Problems) -> Iterator[Piece]:
+    """The waveform in a block, if there is any."""
+    codes, samples = block.channel.split("."), np.asanyarray(block.samples)
+    if len(codes) != 4:
+        raise InputError(f"channel {block.channel!r} is not NETWORK.STATION.LOCATION.CHANNEL")
+    if samples.ndim != 1:
+        raise InputError(f"{block.channel}: samples must have shape (n,), not {samples.shape}")
+    channel, rate = channel_name(codes), float(block.sampling_rate)
+    if len(samples) and is_waveform(channel, rate, samples.dtype, problems):
+        dtype, source = working_dtype(samples.dtype), _Array(channel, samples)
+        yield Piece(channel, int(block.start_ns), rate, len(samples), dtype, source)

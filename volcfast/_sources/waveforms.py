@@ -1,0 +1,157 @@
+"""Any set of waveforms, read by time."""
+
+import os
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from volcfast._block import Block
+from volcfast._errors import InputError
+from volcfast._sources.assembly import assemble
+from volcfast._sources.files import Files
+from volcfast._sources.pieces import Piece
+from volcfast._sources.problems import Problem, Problems
+from volcfast._sources.segments import Segment, lay_out
+from volcfast._sources.traces import block_from_trace, index_block
+from volcfast._time import HOUR
+
+_CHANNEL_SAMPLES_PER_BATCH = 1 << 20
+_SAMPLES_PER_BATCH = 1 << 23
+_CHANNEL_SEGMENTS_PER_BATCH = 64
+_LONGEST_BATCH_NS = 6 * HOUR
+
+
+class Waveforms:
+    """Files, folders, ObsPy streams and traces, or Blocks: one of them, or any mixture in a list.
+
+    Opening reads the headers; samples are decoded when asked for, from any thread. They come as
+    int32, float32 or float64 in new arrays, without duplicates or missing samples. A broken file
+    is logged, listed in `problems` and skipped. Having no waveform at all is an InputError that
+    says why, unless `allow_empty`.
+
+    Attributes:
+        channels: The SEED identifiers, sorted and in upper case.
+        segments: Each unbroken stretch of records, by channel and time, with its `channel`,
+            `start_ns`, `end_ns`, `sampling_rate` and `length`. It may hold missing samples.
+        start_ns, end_ns: The time that they span.
+    """
+
+    def __init__(self, inputs: Any, *, allow_empty: bool = False) -> None:
+        self._problems = Problems(quiet=True)
+        pieces: dict[str, list[Piece]] = defaultdict(list)
+        for piece in _index(inputs, Files(self._problems), self._problems):
+            pieces[piece.channel].append(piece)
+        if not pieces and not allow_empty:
+            raise InputError(_why_empty(inputs, self.problems))
+        self.channels = sorted(pieces)
+        self._lines = {name: lay_out(pieces[name], self._problems) for name in self.channels}
+        self.segments = [segment for line in self._lines.values() for segment in line]
+        self.start_ns = min((line[0].start_ns for line in self._lines.values()), default=0)
+        self.end_ns = max((line[-1].end_ns for line in self._lines.values()), default=0)
+        for problem in self.problems:
+            problem.log()
+        self._problems.quiet = False
+
+    @property
+    def problems(self) -> list[Problem]:
+        """What has been found so far. Bad samples and conflicts show only when they are read."""
+        return self._problems.found
+
+    def raise_if_damaged(self) -> None:
+        """End a command that has done what it could, if any of its input was damaged."""
+        if damaged := list(dict.fromkeys(each.source for each in self.problems if each.damage)):
+            others = f" and {len(damaged) - 1} more" if len(damaged) > 1 else ""
+            raise InputError(f"damaged input in {damaged[0]}{others}; the rest was processed")
+
+    def read(
+        self,
+        start_ns: int | None = None,
+        end_ns: int | None = None,
+        channels: Iterable[str] | None = None,
+    ) -> list[Block]:
+        """The gap-free blocks of the samples timed in [start_ns, end_ns), by channel and time."""
+        return self._read(self._select(channels), *self._bounds(start_ns, end_ns))
+
+    def batches(
+        self,
+        start_ns: int | None = None,
+        end_ns: int | None = None,
+        channels: Iterable[str] | None = None,
+        *,
+        longest_ns: int = _LONGEST_BATCH_NS,
+    ) -> Iterator[tuple[int, list[Block]]]:
+        """What `read` gives, in slices of time of bounded size, stepping over gaps.
+
+        Yields (time, blocks), where every sample before the time has now been given.
+        """
+        lines = self._select(channels)
+        start_ns, end_ns = self._bounds(start_ns, end_ns)
+        budget = min(_CHANNEL_SAMPLES_PER_BATCH, _SAMPLES_PER_BATCH // max(len(lines), 1))
+        while start_ns < end_ns:
+            ahead = [segments for line in lines if (segments := _ahead(line, start_ns))]
+            if not ahead or (resumes := min(each[0].start_ns for each in ahead)) >= end_ns:
+                return
+            limits = (_time_after(segments, start_ns, budget) for segments in ahead)
+            stop_ns = min(end_ns, max(start_ns, resumes) + longest_ns, *filter(None, limits))
+            yield stop_ns, self._read(lines, start_ns, stop_ns)
+            start_ns = stop_ns
+
+    def _select(self, channels: Iterable[str] | None) -> list[list[Segment]]:
+        names = self.channels if channels is None else sorted({name.upper() for name in channels})
+        return [self._lines[name] for name in names if name in self._lines]
+
+    def _bounds(self, start_ns: int | None, end_ns: int | None) -> tuple[int, int]:
+        return (
+            self.start_ns if start_ns is None else int(start_ns),
+            self.end_ns if end_ns is None else min(int(end_ns), self.end_ns),
+        )
+
+    def _read(self, lines: list[list[Segment]], start_ns: int, end_ns: int) -> list[Block]:
+        segments = []
+        for line in lines:
+            first = bisect_right(line, start_ns, key=attrgetter("end_ns"))
+            segments += line[first : bisect_left(line, end_ns, key=attrgetter("start_ns"))]
+        return assemble(segments, start_ns, end_ns, self._problems)
+
+
+def _index(inputs: Any, files: Files, problems: Problems) -> Iterator[Piece]:
+    if isinstance(inputs, str | os.PathLike):
+        yield from files.index(Path(inputs))
+    elif isinstance(inputs, Block):
+        yield from index_block(inputs, problems)
+    elif hasattr(inputs, "stats"):
+        yield from index_block(block_from_trace(inputs), problems)
+    elif isinstance(inputs, Iterable) and not hasattr(inputs, "dtype"):
+        for each in inputs:
+            yield from _index(each, files, problems)
+    else:
+        kind = type(inputs).__name__
+        raise InputError(f"waveforms must be paths, Blocks or ObsPy streams, not {kind}")
+
+
+def _why_empty(inputs: Any, problems: list[Problem]) -> str:
+    if not problems:
+        named = inputs if isinstance(inputs, list | tuple) else [inputs]
+        paths = ", ".join(str(each) for each in named if isinstance(each, str | os.PathLike))
+        return f"no waveforms in {paths or 'the input'}"
+    others = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
+    return f"no waveforms: {max(problems, key=attrgetter('damage'))}{others}"
+
+
+def _ahead(line: list[Segment], time_ns: int) -> list[Segment]:
+    """The next segments that have not ended: as many as a batch takes, and one more."""
+    first = bisect_right(line, time_ns, key=attrgetter("end_ns"))
+    return line[first : first + _CHANNEL_SEGMENTS_PER_BATCH + 1]
+
+
+def _time_after(segments: list[Segment], start_ns: int, budget: int) -> int | None:
+    """When a channel will have filled its share of a batch, or None if it ends first."""
+    for segment in segments[:_CHANNEL_SEGMENTS_PER_BATCH]:
+        first = segment.first_at(start_ns)
+        if first + budget < segment.length:
+            return segment.time_of(first + budget)
+        budget -= segment.length - first
+    return segments[-1].start_ns if len(segments) > _CHANNEL_SEGMENTS_PER_BATCH else None
