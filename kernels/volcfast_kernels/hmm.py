@@ -39,7 +39,9 @@ from volcfast_kernels.simd import (
 
 LEAST_PROBABILITY = 1e-90
 START, PEAK, MEANS = 0, 1, 2  # a table's first columns
+BLOCK = 4  # frames that share one load of a parameter and one store of a statistic
 
+_RING = 2 * BLOCK  # the steps that scoring keeps
 _LEAST_LOG_DENSITY = -460.0  # 1e-200: far below any path through a least probability
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves the biased exponent in the low bits
 _LN2 = math.log(2)
@@ -68,6 +70,12 @@ def _exp(x: Any) -> Any:
 
 
 @inline
+def _whole_blocks(frames: int) -> int:
+    """A number of frames, rounded up to a multiple of `BLOCK`."""
+    return (frames + BLOCK - 1) // BLOCK * BLOCK
+
+
+@inline
 def _zeros() -> Any:
     return to_float64(splat(0.0))
 
@@ -93,18 +101,37 @@ def _from(vectors: Any, index: int) -> Any:
 
 
 @inline
-def _log_densities(frame: Any, table: Any, states: int, features: int, densities: Any) -> Any:
-    """Write each state's log density of one frame, and return the largest."""
-    largest = _zeros() - np.inf
-    for state in range(states):
-        row = _from(table, state * (MEANS + 2 * features + states))
-        density = _get(row, PEAK)
-        for feature in range(features):
-            deviation = _get(frame, feature) - _get(row, MEANS + feature)
-            density += deviation * deviation * _get(row, MEANS + features + feature)
-        _put(densities, state, density)
-        largest = maximum(density, largest)
-    return largest
+def _block(vectors: Any, stride: int) -> Any:
+    """One vector from each of `BLOCK` steps."""
+    return (
+        _get(vectors, 0),
+        _get(vectors, stride),
+        _get(vectors, 2 * stride),
+        _get(vectors, 3 * stride),
+    )
+
+
+@inline
+def _log_densities(frames: Any, row: Any, features: int, densities: Any, stride: int) -> None:
+    """Write one state's log densities of a block of frames, `stride` vectors apart."""
+    first = second = third = fourth = _get(row, PEAK)
+    for feature in range(features):
+        mean, weight = _get(row, MEANS + feature), _get(row, MEANS + features + feature)
+        a, b, c, d = _block(_from(frames, feature), features)
+        first += (a - mean) * (a - mean) * weight
+        second += (b - mean) * (b - mean) * weight
+        third += (c - mean) * (c - mean) * weight
+        fourth += (d - mean) * (d - mean) * weight
+    for k, density in enumerate((first, second, third, fourth)):
+        _put(densities, k * stride, density)
+
+
+@inline
+def _dot(left: Any, right: Any, right_stride: int, count: int) -> Any:
+    total = _get(left, 0) * _get(right, 0)
+    for i in range(1, count):
+        total += _get(left, i) * _get(right, i * right_stride)
+    return total
 
 
 @inline
@@ -119,32 +146,32 @@ def _forward(
 ) -> None:
     """Write each lane's log-likelihood to `totals`. Lane 0 is the longest.
 
-    Frame t fills step `t & wrap` of the trellis with the forward probabilities, the relative
+    Frame t fills step `t & wrap` of the trellis with the forward probabilities, the scaled
     densities, and the factor that makes the former sum to one.
     """
     states, features = shape
     step_size, sources = 2 * states + 1, MEANS + 2 * features
+    width = sources + states
     product = factor = _zeros() + 1.0
     _put(totals, 0, _zeros())
-    for t in range(int(lengths[0])):
+    for t in range(_whole_blocks(int(lengths[0]))):
         step = _from(trellis, (t & wrap) * step_size)
         before = _from(trellis, ((t - 1) & wrap) * step_size)
-        densities = _from(step, states)
-        largest = _log_densities(_from(frames, t * features), table, states, features, densities)
-        scale = _zeros()
+        densities, frame = _from(step, states), _from(frames, t * features)
+        if t % BLOCK == 0:
+            for state in range(states):
+                row = _from(table, state * width)
+                _log_densities(frame, row, features, _from(densities, state), step_size)
+        largest, scale = _get(densities, 0), _zeros()
+        for state in range(1, states):
+            largest = maximum(_get(densities, state), largest)
         for state in range(states):
-            row = _from(table, state * (sources + states))
-            if t == 0:
-                prior = _get(row, START)
-            else:
-                prior = _zeros()
-                for source in range(states):
-                    prior += _get(before, source) * _get(row, sources + source)
-            density = _exp(maximum(_get(densities, state) - largest, _LEAST_LOG_DENSITY))
-            probability = prior * factor * density
+            row = _from(table, state * width)
+            prior = _dot(before, _from(row, sources), 1, states) if t else _get(row, START)
+            density = factor * _exp(maximum(_get(densities, state) - largest, _LEAST_LOG_DENSITY))
             _put(densities, state, density)
-            _put(step, state, probability)
-            scale += probability
+            _put(step, state, prior * density)
+            scale += prior * density
         factor = 1.0 / scale
         _put(step, 2 * states, factor)
 
@@ -158,48 +185,60 @@ def _forward(
 
 
 @inline
-def _count_frame(frame: Any, posterior: Any, row: Any, features: int, sums: Any) -> None:
-    _add(sums, PEAK, posterior)
+def _count_frames(frames: Any, posteriors: Any, row: Any, features: int, sums: Any) -> None:
+    """Add a block of frames to one state's statistics."""
+    _add(sums, PEAK, posteriors[0] + posteriors[1] + posteriors[2] + posteriors[3])
     for feature in range(features):
-        deviation = _get(frame, feature) - _get(row, MEANS + feature)
-        weighted = posterior * deviation
-        _add(sums, MEANS + feature, weighted)
-        _add(sums, MEANS + features + feature, weighted * deviation)
+        mean, values = _get(row, MEANS + feature), _block(_from(frames, feature), features)
+        shift = spread = _zeros()
+        for k in range(BLOCK):
+            deviation = values[k] - mean
+            shift += posteriors[k] * deviation
+            spread += posteriors[k] * deviation * deviation
+        _add(sums, MEANS + feature, shift)
+        _add(sums, MEANS + features + feature, spread)
+
+
+@inline
+def _count_arrivals(steps: Any, evidence: Any, states: int, sums: Any) -> None:
+    """Add the moves from a block of steps into one state."""
+    for source in range(states):
+        forward, total = _block(_from(steps, source), 2 * states + 1), _get(sums, source)
+        for k in range(BLOCK):
+            total += forward[k] * evidence[k]
+        _put(sums, source, total)
 
 
 @subroutine
 def _backward(frames: Any, lengths: Any, table: Any, shape: Any, trellis: Any, sums: Any) -> None:
     """Add the expected counts to `sums`, using up a whole trellis from `_forward`.
 
-    A lane's backward probabilities are zero until its last frame, so padding counts nothing.
+    Each density becomes the evidence for its state from that frame and all later ones. A lane
+    has none until its last frame, so padding counts nothing.
     """
     states, features = shape
     step_size, sources = 2 * states + 1, MEANS + 2 * features
-    width, count = sources + states, int(lengths[0])
-    backward = _from(trellis, count * step_size)
+    width, count = sources + states, _whole_blocks(int(lengths[0]))
+    posteriors = _from(trellis, (count + 1) * step_size)
     for state in range(states):
-        _put(backward, state, _zeros())
+        _put(trellis, count * step_size + states + state, _zeros())
     for t in range(count - 1, -1, -1):
         step, frame = _from(trellis, t * step_size), _from(frames, t * features)
-        evidence = _from(step, states)  # for each state, from this frame and all later ones
-        seed = where(_get(lengths, 0) == t + 1, 1.0, _zeros())
+        next_evidence = _from(step, step_size + states)
+        at_end = where(_get(lengths, 0) == t + 1, _get(step, 2 * states), 0.0)
         for state in range(states):
-            later = (_get(backward, state) + seed) * _get(step, 2 * states)
-            posterior, row = _get(step, state) * later, state * width
-            _put(evidence, state, _get(evidence, state) * later)
-            _count_frame(frame, posterior, _from(table, row), features, _from(sums, row))
-            if t == 0:
-                _add(sums, row + START, posterior)
-        if t == 0:
-            break
-        before = _from(step, -step_size)
-        for source in range(states):
-            earlier, total = _get(before, source) * _get(before, 2 * states), _zeros()
+            backward = at_end + _dot(next_evidence, _from(table, sources + state), width, states)
+            _put(posteriors, state * BLOCK + t % BLOCK, _get(step, state) * backward)
+            _put(step, states + state, _get(step, states + state) * backward)
+        if t % BLOCK == 0:
             for state in range(states):
-                cell, weight = state * width + sources + source, _get(evidence, state)
-                total += weight * _get(table, cell)
-                _add(sums, cell, weight * earlier)
-            _put(backward, source, total)
+                row, row_sums = _from(table, state * width), _from(sums, state * width)
+                weights = _block(_from(posteriors, state * BLOCK), 1)
+                evidence = _block(_from(next_evidence, state), step_size)
+                _count_frames(frame, weights, row, features, row_sums)
+                _count_arrivals(step, evidence, states, _from(row_sums, sources))
+    for state in range(states):
+        _add(sums, state * width + START, _get(posteriors, state * BLOCK))
 
 
 @inline
@@ -228,7 +267,7 @@ def score_pairs(
     (models, states, width), features = tables.shape, frames.shape[1]
     lengths, table = _from(scratch, 0), _from(scratch, 1)
     trellis = _from(table, states * width)
-    lanes = _from(trellis, 2 * (2 * states + 1))
+    lanes = _from(trellis, _RING * (2 * states + 1))
     pairs = len(spans) * models
     for first in range(0, pairs, LANES):
         for index in range(LANES):
@@ -237,12 +276,14 @@ def score_pairs(
             _fill_lane(address(tables, model * states * width), states * width, table, index)
             values = address(frames, spans[sequence, 0] * features)
             _fill_lane(values, length * features, lanes, index)
-        _forward(lanes, lengths, table, (states, features), trellis, 1, address(scores, first))
+        totals = address(scores, first)
+        _forward(lanes, lengths, table, (states, features), trellis, _RING - 1, totals)
 
 
 def scoring_scratch(longest: int, states: int, features: int) -> int:
     """The vectors that `score_pairs` needs."""
-    return 1 + states * (MEANS + 2 * features + states) + 2 * (2 * states + 1) + longest * features
+    table = states * (MEANS + 2 * features + states)
+    return 1 + table + _RING * (2 * states + 1) + (longest + BLOCK) * features
 
 
 @kernel
@@ -258,10 +299,10 @@ def expected_counts(
 
     Args:
         frames: (steps, features, LANES), groups of sequences end to end, each padded with finite
-            values to the length of its first.
+            values to the length of its first, rounded up to a multiple of `BLOCK`.
         lengths: (groups, LANES) float64; 0 for an unused lane.
         table: (states, columns, LANES), the model in every lane.
-        trellis: Scratch, (longest + 1, 2 * states + 1, LANES).
+        trellis: Scratch, (longest + 2 * BLOCK, 2 * states + 1, LANES).
         sums: The statistics are added to this; the shape of `table`.
         scores: Output, the log-likelihoods; the shape of `lengths`.
     """
@@ -270,4 +311,4 @@ def expected_counts(
     for group in range(len(lengths)):
         _forward(lanes, _from(lengths, group), model, shape, steps, -1, _from(scores, group))
         _backward(lanes, _from(lengths, group), model, shape, steps, _from(sums, 0))
-        lanes = _from(lanes, int(lengths[group, 0]) * shape[1])
+        lanes = _from(lanes, _whole_blocks(int(lengths[group, 0])) * shape[1])

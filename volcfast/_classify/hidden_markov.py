@@ -65,12 +65,13 @@ def baum_welch(
     if not len(sequences):
         raise InputError("a hidden Markov model needs at least one sequence to train on")
     frames, spans, _ = _concatenate(sequences)
-    floor = np.maximum(VARIANCE_FLOOR * frames.var(axis=0), _LEAST_VARIANCE)
+    floor = np.maximum([VARIANCE_FLOOR * feature.var() for feature in frames.T], _LEAST_VARIANCE)
     lanes, lengths = _side_by_side(frames, spans)
     states, features = len(initial.start), frames.shape[1]
     table_shape = _tables([initial], features).shape[1:]
     table, sums = _vectors(*table_shape), _vectors(*table_shape)
-    trellis, scores = _vectors(spans[0, 1] + 1, 2 * states + 1), _vectors(len(lengths))
+    trellis = _vectors(spans[0, 1] + 2 * hmm.BLOCK, 2 * states + 1)
+    scores = _vectors(len(lengths))
 
     model, previous = initial, -np.inf
     for _ in range(iterations):
@@ -119,13 +120,13 @@ def _concatenate(sequences: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarra
 
 def _side_by_side(frames: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One sequence per lane, in groups of similar length, and each lane's length."""
-    lanes = _vectors(spans[::LANES, 1].sum(), frames.shape[1])
-    lengths, top = _vectors(-(-len(spans) // LANES)), 0
-    for group, members in enumerate(np.split(spans, range(LANES, len(spans), LANES))):
-        for lane, (first, length) in enumerate(members.tolist()):
-            lanes[top : top + length, :, lane] = frames[first : first + length]
-        lengths[group, : len(members)] = members[:, 1]
-        top += members[0, 1]
+    heights = -(-spans[::LANES, 1] // hmm.BLOCK) * hmm.BLOCK
+    tops = (heights.cumsum() - heights).tolist()
+    lanes, lengths = _vectors(heights.sum(), frames.shape[1]), _vectors(len(heights))
+    lengths.flat[: len(spans)] = spans[:, 1]
+    for index, (first, length) in enumerate(spans.tolist()):
+        group, lane = divmod(index, LANES)
+        lanes[tops[group] : tops[group] + length, :, lane] = frames[first : first + length]
     return lanes, lengths
 
 
