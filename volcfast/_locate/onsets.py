@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from volcfast._correlate.gcc import gcc_correlations
 from volcfast._locate.inversion import Arrivals, Fit, invert
-from volcfast._locate.quality import ellipse_of, make_origin, picks_of
+from volcfast._locate.quality import make_origin, picks_of
 from volcfast._locate.scene import MIN_STATIONS, Scales, Scene
-from volcfast._locate.search import Search
+from volcfast._locate.search import Search, pair_indices
 from volcfast._locate.solution import Solution
 from volcfast_kernels.onset_functions import log_energy_ratios, nearby_peaks, stack_peak
 
@@ -16,15 +17,14 @@ _SHORT_PERIODS = 1.0
 _SHORT_BINS = 6
 _LONG_BINS = 48
 _NOISE_RATIO = 0.5
-_LEAD = 0.4
 _UNTRIGGERED = 0.5
 _FOCUS = 3.0
 _MODEL_ERROR = 0.03
 _PICK_ERROR = 0.3
 _MIN_HEIGHT = 0.3
 _WIDTH = 3.0
-_RIVAL = 0.9
 _SHEAR = 0.5
+_POWER = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,6 @@ class Onsets:
     rate: float
 
 
-def lead_s(scales: Scales, crossing_s: float) -> float:
-    """How long before the first onset an arrival is looked for."""
-    return _LEAD * crossing_s + 4 * _SHORT_PERIODS * scales.period_s
-
-
 def history_s(scales: Scales) -> float:
     """The data that an onset function needs before its first value."""
     return _LONG_BINS / _SHORT_BINS * _SHORT_PERIODS * scales.period_s + scales.settling_s
@@ -52,10 +47,10 @@ def locate_onsets(scene: Scene) -> Solution | None:
 
 
 def onset_functions(scene: Scene) -> Onsets:
-    network, paths = scene.network, scene.paths(shear=_SHEAR > 0)
+    paths = scene.paths(shear=_SHEAR > 0)
     rate = _SHORT_BINS / (_SHORT_PERIODS * scene.scales.period_s)
-    lead = lead_s(scene.scales, network.aperture_km * network.slowness("P"))
-    crossing = network.aperture_km * network.slowness("S" if (paths & 1).any() else "P")
+    lead = scene.lead_s
+    crossing = scene.crossing_s("S" if (paths & 1).any() else "P")
     count = 16 * math.ceil((2 * lead + crossing) * rate / 16)
     start = -lead - _LONG_BINS / rate
     energy, spans = scene.energy(paths, start, _LONG_BINS + count + _SHORT_BINS, rate)
@@ -70,25 +65,16 @@ def onset_functions(scene: Scene) -> Onsets:
 
 
 def solve(scene: Scene, onsets: Onsets, method: str) -> Solution | None:
-    n = onsets.functions.shape[1]
-    spectra = np.fft.rfft(onsets.functions, 2 * n)
-    first, second = np.triu_indices(len(spectra), 1)
-    correlations = np.roll(np.fft.irfft(spectra[first] * spectra[second].conj()), n - 1, axis=1)[
-        :, :-1
-    ]
+    correlations = gcc_correlations(onsets.functions, onsets.rate, weighting="plain", threads=1)
+    sizes = onsets.functions.std(axis=1) ** _POWER
+    first, second = pair_indices(len(sizes))
+    correlations *= (sizes[first] * sizes[second])[:, None]
     search = Search(scene.network, onsets.paths, correlations, onsets.rate)
     best = search.best()
     fit = _refine(scene, onsets, best.position)
     if fit is None:
         return None
-    radius = 2 * ellipse_of(fit.covariance).semi_major_km
-    rival = search.rival(fit.position, radius)
-    ambiguous = (
-        rival
-        and rival.score > _RIVAL * best.score
-        and math.dist(rival.position[:2], fit.position[:2]) > radius
-    )
-    origin = make_origin(scene, fit, method, ["ambiguous"] if ambiguous else [])
+    origin = make_origin(scene, fit, method, {"ambiguous": search.has_rival(best, fit)})
     return Solution(replace(origin, picks=picks_of(scene, fit)), search)
 
 

@@ -1,7 +1,7 @@
 """Turning a fit into an `Origin`: its ellipse, azimuthal gap and flags."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +20,7 @@ _MIN_INLIER_SHARE = 0.7
 _MAX_ERROR_APERTURES = 0.3
 
 
-def make_origin(scene: Scene, fit: Fit, method: str, flags: Iterable[str] = ()) -> Origin:
+def make_origin(scene: Scene, fit: Fit, method: str, doubts: Mapping[str, bool]) -> Origin:
     """The origin of a fit, with the flags that every method shares and the caller's own."""
     network, stations = scene.network, fit.stations
     ellipse = ellipse_of(fit.covariance)
@@ -30,6 +30,7 @@ def make_origin(scene: Scene, fit: Fit, method: str, flags: Iterable[str] = ()) 
         "poor_fit": np.count_nonzero(fit.inliers) < _MIN_INLIER_SHARE * len(fit.residuals_s),
         "grid_edge": _on_edge(network, fit),
         "large_error": ellipse.semi_major_km > _MAX_ERROR_APERTURES * network.aperture_km,
+        **doubts,
     }
     east, north, depth = fit.position.tolist()
     latitude, longitude = network.frame.to_degrees(east, north)
@@ -43,7 +44,7 @@ def make_origin(scene: Scene, fit: Fit, method: str, flags: Iterable[str] = ()) 
         azimuthal_gap_deg(network.positions[stations], east, north),
         len(stations),
         method,
-        (*(flag for flag, raised in doubts.items() if raised), *flags),
+        tuple(flag for flag, raised in doubts.items() if raised),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from volcfast._block import Block, is_horizontal, station_of
 from volcfast._denoise.filters import bandpass
+from volcfast._denoise.resampling import resample
 from volcfast._locate.network import Network
 from volcfast._tables.stations import Inventory, Station
 from volcfast._time import SECOND, to_ns
@@ -20,7 +21,10 @@ MIN_STATIONS = 3
 MAX_STATIONS = 32
 """Beyond this many, the stations nearest to the first onset are used: pairs grow as the square."""
 
+_LEAD_CROSSINGS = 0.3
+_LEAD_PERIODS = 4.0
 _USABLE_NYQUIST = 0.45  # of the sampling rate
+_LINEAR_OVERSAMPLING = 6.0  # samples per cycle from which linear interpolation will do
 _SETTLING_CYCLES = 1.5  # of the low corner, after which the filter's start no longer shows
 
 
@@ -38,6 +42,10 @@ class Scales:
     @property
     def settling_s(self) -> float:
         return _SETTLING_CYCLES / self.band[0]
+
+    def lead_s(self, crossing_s: float) -> float:
+        """How long before a detection's first onset an arrival is looked for."""
+        return _LEAD_CROSSINGS * crossing_s + _LEAD_PERIODS * self.period_s
 
 
 class Sensor(NamedTuple):
@@ -59,6 +67,14 @@ class Scene:
     @property
     def duration_s(self) -> float:
         return (self.detection.end_ns - self.detection.onset_ns) / SECOND
+
+    @property
+    def lead_s(self) -> float:
+        return self.scales.lead_s(self.crossing_s("P"))
+
+    def crossing_s(self, phase: str) -> float:
+        """The longest that a phase can take from one station to another."""
+        return self.network.aperture_km * self.network.slowness(phase)
 
     @cached_property
     def triggers_s(self) -> np.ndarray:
@@ -89,6 +105,17 @@ class Scene:
         band = low, min(high, _USABLE_NYQUIST * part.sampling_rate)
         samples = bandpass(part.samples, part.sampling_rate, band)
         return Block(part.channel, part.start_ns, part.sampling_rate, samples)
+
+    def resampled(self, block: Block, start_s: float, count: int, rate: float) -> np.ndarray:
+        """`count` band-passed samples from `start_s` on, at any rate; 0 where there are no data."""
+        part = self.filtered(block, start_s, start_s + count / rate)
+        samples, own_rate = part.samples, part.sampling_rate
+        if not len(samples):
+            return np.zeros(count, np.float32)
+        if (factor := math.ceil(_LINEAR_OVERSAMPLING * self.scales.band[1] / own_rate)) > 1:
+            samples, own_rate = resample(samples, own_rate, factor * own_rate), factor * own_rate
+        wanted = (start_s - self.seconds(part.start_ns) + np.arange(count) / rate) * own_rate
+        return np.interp(wanted, np.arange(len(samples)), samples, 0, 0).astype(np.float32)
 
     def energy(
         self, paths: np.ndarray, start_s: float, count: int, rate: float

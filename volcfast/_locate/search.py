@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volcfast._locate.inversion import Fit
 from volcfast._locate.network import Network
 from volcfast_kernels.grid_search import BEAM, Pyramid, descend, fill_pyramid, score_points
 from volcfast_kernels.simd import LANES
 
 _MAP_SIDE = 128
+_RIVAL_SIGMAS = 4.0
+_RIVAL_SHARE = 0.9
 
 
 class Peak(NamedTuple):
@@ -53,13 +56,16 @@ class Search:
         """Where the sum is greatest."""
         return self._descend(self._scores)
 
-    def rival(self, position: np.ndarray, radius_km: float) -> Peak | None:
-        """The best peak reached from the cells more than `radius_km` from an epicentre."""
-        east, north = self._nodes[:2] - position[:2, None].astype(np.float32)
+    def has_rival(self, best: Peak, fit: Fit) -> bool:
+        """Whether a peak well outside a fit's error region is nearly as high as the best."""
+        radius_km = _RIVAL_SIGMAS * math.sqrt(fit.covariance[0, 0] + fit.covariance[1, 1])
+        east, north = self._nodes[:2] - fit.position[:2, None].astype(np.float32)
         outside = east * east + north * north > (radius_km + self._cell) ** 2
         if np.count_nonzero(outside) < BEAM:
-            return None
-        return self._descend(np.where(outside, self._scores, np.float32(-1)))
+            return False
+        rival = self._descend(np.where(outside, self._scores, np.float32(-1)))
+        apart = math.dist(rival.position[:2], fit.position[:2]) > radius_km
+        return apart and rival.score > _RIVAL_SHARE * best.score
 
     def surface(self, depth_km: float) -> Surface:
         """The sum over the whole grid at one depth."""
@@ -87,6 +93,13 @@ class Search:
         )
         low, high = self.network.bounds
         return Peak(np.minimum(np.maximum(position, low), high), score)
+
+
+@lru_cache(maxsize=64)
+def pair_indices(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first and second member of every pair, in the order that correlations are kept."""
+    first, second = np.triu_indices(count, 1)
+    return first, second
 
 
 @lru_cache(maxsize=64)
