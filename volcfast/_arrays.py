@@ -41,6 +41,15 @@ def _may_hold_gaps(samples: np.ndarray) -> bool:
     return not lowest > GAP_MARKER or (samples.dtype.kind == "f" and samples.max() == np.inf)
 
 
+def for_kernel(samples: np.ndarray) -> np.ndarray:
+    """Contiguous int32, float32 or float64 samples: the types that kernels are compiled for."""
+    dtype = samples.dtype if samples.dtype in (np.int32, np.float32) else np.float64
+    flags = samples.flags
+    if samples.dtype == dtype and flags.c_contiguous and flags.writeable and flags.aligned:
+        return samples
+    return np.array(samples, dtype, order="C")
+
+
 def check_rate(sampling_rate: Any) -> float:
     """The sampling rate as a positive float."""
     try:

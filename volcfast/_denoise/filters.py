@@ -6,10 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from volcfast._arrays import for_kernel
 from volcfast._errors import InputError
 from volcfast_kernels.iir import CHUNK, filter_sections
-
-_KERNEL_TYPES = (np.dtype(np.int32), np.dtype(np.float32), np.dtype(np.float64))
 
 
 def check_band(band: Sequence[float], sampling_rate: float = math.inf) -> tuple[float, float]:
@@ -68,9 +67,8 @@ def continue_bandpass(
     if restart:
         state.fill(0.0)
         state[0, :2] = samples[0]
-    dtype = samples.dtype if samples.dtype in _KERNEL_TYPES else np.float64
     feedback, gain = _design(sampling_rate, band, len(state))
-    filter_sections(np.require(samples, dtype, "CAW"), feedback, gain, state, np.empty(CHUNK), out)
+    filter_sections(for_kernel(samples), feedback, gain, state, np.empty(CHUNK), out)
 
 
 @lru_cache(maxsize=64)

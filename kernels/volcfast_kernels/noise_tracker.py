@@ -1,0 +1,78 @@
+"""A noise spectrum that learns from event-free frames and bins only.
+
+A frame whose power stands above the noise is held out whole. A bin that has stood above it for a
+while is held out alone, which protects narrow tremor. What is held out still creeps up, by about
+half a decibel per thousand frames, so that a lasting change is accepted in the end.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volcfast_kernels.jit import subroutine
+from volcfast_kernels.simd import (
+    LANES,
+    address,
+    lane_sum,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
+
+MEMORY = 300  # frames
+CREEP = 1e-4  # per frame
+FRAME_HOLD = 1.5  # recent frames' power over the noise
+BIN_HOLD = 2.2  # a bin's recent power over its noise
+DOUBT = 30.0  # over the frames averaged so far: added to BIN_HOLD while the estimate is rough
+CLIP = 6.0  # noise exceeds this once in 400 values, and a burst must not linger in the averages
+RESTART_LEVEL = 0.4  # an early estimate that proves this far too high was made inside an event
+RESTART_FRAMES = 8.0
+SILENCE = 1e-6
+FLOOR = 1e-35
+
+
+class NoiseTracker(NamedTuple):
+    """Per-bin arrays are float32, and padded to a multiple of `LANES`."""
+
+    power: np.ndarray
+    recent: np.ndarray  # each bin's recent power over its noise
+    weights: np.ndarray  # each bin's share in a frame's level; they sum to one
+    counters: np.ndarray  # float64: frames averaged, frames seen, recent level
+
+
+@subroutine
+def compare_with_noise(powers: Any, tracker: NoiseTracker, ratios: Any) -> float:
+    """Write a frame's `powers` over the noise to `ratios`, and return their mean: its level."""
+    level = splat(0)
+    for k in range(0, len(tracker.power), LANES):
+        ratio = minimum(load(powers, k) / load(tracker.power, k), 1e30)
+        store(ratios, k, ratio)
+        level += ratio * load(tracker.weights, k)
+    return lane_sum(level)
+
+
+@subroutine
+def learn_noise(ratios: Any, level: float, tracker: NoiseTracker) -> None:
+    """Update the noise from what `compare_with_noise` gave for the next frame."""
+    if level < SILENCE:
+        return
+    counters = address(tracker.counters, 0)
+    averaged, seen = counters[0], counters[1] + 1
+    recent_level = counters[2] + 0.25 * (min(level, CLIP) - counters[2])
+    if recent_level < RESTART_LEVEL and seen < 2 * MEMORY:
+        averaged = min(averaged, RESTART_FRAMES)
+    quiet = recent_level < FRAME_HOLD
+    if quiet:
+        averaged = min(averaged + 1, MEMORY)
+    counters[0], counters[1], counters[2] = averaged, seen, recent_level
+
+    hold, rate = (BIN_HOLD + DOUBT / averaged) * quiet, 1 / averaged
+    for k in range(0, len(tracker.power), LANES):
+        ratio, recent = minimum(load(ratios, k), CLIP), load(tracker.recent, k)
+        change = where(recent < hold, (ratio - 1) * rate, CREEP)
+        power = load(tracker.power, k)
+        store(tracker.power, k, maximum(power + power * change, FLOOR))
+        store(tracker.recent, k, recent + (ratio - recent) * 0.1)

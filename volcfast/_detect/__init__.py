@@ -1,0 +1,1 @@
+"""From timed blocks to detections: a trigger per station, then network coincidence."""

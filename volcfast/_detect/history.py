@@ -1,0 +1,56 @@
+"""The recent past of one channel."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._time import SECOND
+
+_SMALL = 4096  # samples; live packets are joined up to this, so that there are few pieces
+
+
+@dataclass
+class History:
+    """Blocks in time order, which may have gaps between them."""
+
+    pieces: list[Block] = field(default_factory=list)
+
+    def append(self, block: Block) -> None:
+        """Keep a block, without copying a large one."""
+        last = self.pieces[-1] if self.pieces else None
+        if last and len(last.samples) + len(block.samples) <= _SMALL and _continues(last, block):
+            self.pieces[-1] = _joined([last, block])
+        elif len(block.samples):
+            self.pieces.append(block)
+
+    def forget_before(self, time_ns: int) -> None:
+        while self.pieces and self.pieces[0].end_ns <= time_ns:
+            del self.pieces[0]
+        if self.pieces and len((first := self.pieces[0]).samples) > _SMALL // 4:
+            kept = first.cut(time_ns, first.end_ns)
+            if 2 * len(kept.samples) < len(first.samples):
+                self.pieces[0] = replace(kept, samples=kept.samples.copy())  # frees the rest
+
+    def stretches(self, start_ns: int, end_ns: int) -> list[Block]:
+        """What is held of [start_ns, end_ns), as gap-free blocks."""
+        runs: list[list[Block]] = []
+        for piece in self.pieces:
+            if piece.start_ns < end_ns and len((part := piece.cut(start_ns, end_ns)).samples):
+                if runs and _continues(runs[-1][-1], part):
+                    runs[-1].append(part)
+                else:
+                    runs.append([part])
+        return [_joined(run) for run in runs]
+
+
+def _continues(earlier: Block, later: Block) -> bool:
+    apart = abs(later.start_ns - earlier.end_ns) * later.sampling_rate / SECOND
+    return later.sampling_rate == earlier.sampling_rate and apart < 0.5
+
+
+def _joined(run: list[Block]) -> Block:
+    if len(run) == 1:
+        return run[0]
+    first, samples = run[0], np.concatenate([piece.samples for piece in run])
+    return Block(first.channel, first.start_ns, first.sampling_rate, samples)

@@ -1,0 +1,54 @@
+"""Summing a channel's amplitudes minute by minute."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from volcfast._amplitudes import AmplitudeRow
+from volcfast._time import MINUTE, SECOND
+
+
+@dataclass
+class MinuteSums:
+    """Per minute: seconds of data, samples, summed sizes, frames, and three summed powers."""
+
+    sums: dict[int, list[float]] = field(default_factory=dict)
+
+    def add_sizes(self, start_ns: int, rate: float, sizes: np.ndarray, tick: int) -> None:
+        """Add the summed absolute amplitudes of ticks of `tick` samples, `rate` to a second."""
+        for sums, count, total in self._by_minute(start_ns, rate, sizes):
+            sums[0] += count / rate
+            sums[1] += count * tick
+            sums[2] += total
+
+    def add_powers(self, start_ns: int, rate: float, powers: np.ndarray) -> None:
+        """Add the mean squares (frames, 3) of frames that come `rate` to a second."""
+        for sums, count, (low, middle, high) in self._by_minute(start_ns, rate, powers):
+            sums[3] += count
+            sums[4] += low
+            sums[5] += middle
+            sums[6] += high
+
+    def take(self, channel: str, before_ns: int) -> list[AmplitudeRow]:
+        """Remove and return the minutes that end by `before_ns`."""
+        rows = []
+        for minute in sorted(m for m in self.sums if (m + 1) * MINUTE <= before_ns):
+            seconds, samples, size, frames, *powers = self.sums.pop(minute)
+            low, middle, high = [math.sqrt(power / max(frames, 1)) for power in powers]
+            coverage, rsam = min(round(seconds / 60, 4), 1.0), size / max(samples, 1)
+            rows.append(AmplitudeRow(channel, minute * MINUTE, coverage, rsam, low, middle, high))
+        return rows
+
+    def _by_minute(self, start_ns: int, rate: float, values: np.ndarray) -> Iterator[tuple]:
+        minute, into = divmod(start_ns, MINUTE)
+        edges, boundary = [0], MINUTE - into
+        while (edge := math.ceil(boundary * rate / SECOND - 1e-6)) < len(values):
+            edges.append(edge)
+            boundary += MINUTE
+        totals = np.add.reduceat(values, edges, dtype=np.float64).tolist()
+        for first, last, total in zip(edges, [*edges[1:], len(values)], totals, strict=True):
+            if last > first:
+                yield self.sums.setdefault(minute, [0.0] * 7), last - first, total
+            minute += 1
