@@ -1,0 +1,1 @@
+"""Catalogues: their files, their store, and comparing two of them."""

@@ -1,0 +1,61 @@
+"""Writing a catalogue as CSV, QuakeML and GeoJSON."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any, TextIO
+
+from volcfast._atomic import replacing
+from volcfast._catalog import quakeml_writing
+from volcfast._catalog.fields import column_names, flatten
+from volcfast._event import Event
+from volcfast._tables.writer import write_table
+
+
+def write_catalog(folder: str | os.PathLike[str], events: Iterable[Event]) -> None:
+    """Replace catalog.csv, catalog.xml and catalog.geojson in a folder.
+
+    A list is written in order of time. Anything else, such as a store's `events()`, is written
+    as it comes, in one pass and in constant memory.
+    """
+    if isinstance(events, Sequence):
+        events = sorted(events, key=lambda event: (event.time_ns, event.event_id))
+    classes: set[str] = set()
+    with (
+        _text_file(Path(folder, "catalog.xml")) as quakeml,
+        _text_file(Path(folder, "catalog.geojson")) as geojson,
+        # The CSV's header names every class, so its rows wait here until the last event.
+        TemporaryFile("w+", encoding="utf-8", dir=folder) as rows,
+    ):
+        quakeml.write(quakeml_writing.OPENING)
+        geojson.write('{"type": "FeatureCollection", "features": [')
+        for number, event in enumerate(events):
+            fields = flatten(event)
+            properties = json.dumps(fields)
+            classes.update(event.classification.probabilities if event.classification else ())
+            quakeml.write(quakeml_writing.event_element(event, fields))
+            geojson.write(f"{',' if number else ''}\n{_feature(fields, properties)}")
+            rows.write(properties + "\n")
+        quakeml.write(quakeml_writing.CLOSING)
+        geojson.write("\n]}\n")
+        rows.seek(0)
+        header = column_names(sorted(classes))
+        cells = (list(map(json.loads(row).get, header)) for row in rows)
+        write_table(Path(folder, "catalog.csv"), header, cells)
+
+
+@contextmanager
+def _text_file(path: Path) -> Iterator[TextIO]:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
+        yield file
+
+
+def _feature(fields: Mapping[str, Any], properties: str) -> str:
+    geometry = "null"
+    if "latitude" in fields and "longitude" in fields:
+        position = [fields["longitude"], fields["latitude"]]
+        geometry = f'{{"type": "Point", "coordinates": {position}}}'
+    return f'{{"type": "Feature", "geometry": {geometry}, "properties": {properties}}}'

@@ -1,0 +1,155 @@
+"""QuakeML 1.2, written as text one event at a time."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+from urllib.parse import quote
+
+from volcfast._catalog.fields import PROBABILITY, flatten_origin
+from volcfast._event import Event, Origin, Pick
+from volcfast._time import format_time
+
+EVENT_PREFIX = "smi:local/volcfast/event/"
+METHOD_PREFIX = "smi:local/volcfast/method/"
+CONFIDENCE_PERCENT = 90
+
+OPENING = """<?xml version="1.0" encoding="UTF-8"?>
+<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2"
+ xmlns:vf="urn:volcfast:catalog:1">
+<eventParameters publicID="smi:local/volcfast/catalog">
+"""
+CLOSING = "</eventParameters>\n</q:quakeml>\n"
+
+# QuakeML has no place for these fields, so they go in our own namespace.
+_EXTRAS = (
+    *("label", "confidence", "note", "onset", "duration_s", "n_stations", "flags"),
+    *("missing_stations", "channel", "peak_amplitude", "dominant_frequency_hz", "frequency_index"),
+    *("snr_db", "template", "match_score", "match_channels", "relative_amplitude"),
+)
+_CODE_NAMES = ("networkCode", "stationCode", "locationCode", "channelCode")
+_LONGEST_CODE = 8
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+_NOT_PLAIN = re.compile('[&<>"\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]')
+
+
+def event_element(event: Event, fields: Mapping[str, Any]) -> str:
+    """The <event> of an event whose flat `fields` are at hand."""
+    identifier = EVENT_PREFIX + _in_uri(event.event_id)
+    lines = [f'<event publicID="{identifier}">', *_descriptions(fields)]
+    lines += (_pick(pick, f"{identifier}/onset/{n}") for n, pick in enumerate(event.onsets))
+    if event.origin:
+        lines.append(_element("preferredOriginID", f"{identifier}/origin"))
+        lines += _origin(event.origin, f"{identifier}/origin")
+    for number, origin in enumerate(event.track):
+        lines += _origin(origin, f"{identifier}/track/{number}")
+    lines.append(
+        "".join(_element(f"vf:{name}", fields[name]) for name in _EXTRAS if name in fields)
+    )
+    lines += (
+        f'<vf:probability label="{_escaped(name.removeprefix(PROBABILITY))}">{value}'
+        "</vf:probability>"
+        for name, value in fields.items()
+        if name.startswith(PROBABILITY)
+    )
+    return "\n ".join(lines) + "\n</event>\n"
+
+
+def _descriptions(fields: Mapping[str, Any]) -> Iterator[str]:
+    """The class and its caveat again, where every QuakeML viewer shows them."""
+    if "label" in fields:
+        confidence = f" (confidence {fields['confidence']:.2f})" if "confidence" in fields else ""
+        text = _element("text", f"Class {fields['label']}{confidence}")
+        yield f"<description>{text}</description>"
+    if "note" in fields:
+        yield _comment(fields["note"])
+
+
+def _origin(origin: Origin, identifier: str) -> Iterator[str]:
+    fields = flatten_origin(origin)
+    yield from (_pick(pick, f"{identifier}/pick/{n}") for n, pick in enumerate(origin.picks))
+    yield f'<origin publicID="{identifier}">{_time(origin.time_ns)}'
+    yield "".join(_quantity(name, fields[name]) for name in ("latitude", "longitude"))
+    if fields["depth_km"] is not None:
+        yield _quantity("depth", _metres(fields["depth_km"]), _metres(fields["depth_error_km"]))
+    if fields["horizontal_error_km"] is not None:
+        yield _uncertainty(fields)
+    stations = _element("usedStationCount", fields["location_stations"])
+    yield f"<quality>{stations}{_element('azimuthalGap', fields['azimuthal_gap_deg'])}</quality>"
+    if origin.method:
+        yield _element("methodID", METHOD_PREFIX + _in_uri(origin.method))
+    status = "rejected" if origin.flags else "preliminary"
+    yield f"<evaluationMode>automatic</evaluationMode><evaluationStatus>{status}</evaluationStatus>"
+    for number, pick in enumerate(origin.picks):
+        known = pick.residual_s is not None and math.isfinite(pick.residual_s)
+        yield (
+            f'<arrival publicID="{identifier}/arrival/{number}">'
+            f"<pickID>{identifier}/pick/{number}</pickID>{_element('phase', pick.phase)}"
+            f"{f'<timeResidual>{pick.residual_s:.4f}</timeResidual>' if known else ''}</arrival>"
+        )
+    if origin.flags:
+        yield _comment(f"Unreliable location: {', '.join(origin.flags)}")
+        yield _element("vf:location_flags", fields["location_flags"])
+    yield "</origin>"
+
+
+def _uncertainty(fields: Mapping[str, Any]) -> str:
+    major = _metres(fields["horizontal_error_km"])
+    children = {
+        "horizontalUncertainty": major,
+        "maxHorizontalUncertainty": major,
+        "minHorizontalUncertainty": _metres(fields["ellipse_minor_km"]),
+        "azimuthMaxHorizontalUncertainty": fields["ellipse_azimuth_deg"],
+        "preferredDescription": "uncertainty ellipse",
+        "confidenceLevel": CONFIDENCE_PERCENT,
+    }
+    content = "".join(_element(tag, value) for tag, value in children.items())
+    return f"<originUncertainty>{content}</originUncertainty>"
+
+
+def _pick(pick: Pick, identifier: str) -> str:
+    return (
+        f'<pick publicID="{identifier}">{_time(pick.time_ns)}'
+        f"{_waveform(pick.channel)}{_element('phaseHint', pick.phase or None)}"
+        "<evaluationMode>automatic</evaluationMode></pick>"
+    )
+
+
+@lru_cache(maxsize=1024)
+def _waveform(channel: str) -> str:
+    codes = zip(_CODE_NAMES, [*channel.split("."), "", "", ""], strict=False)
+    attributes = " ".join(f'{name}="{_escaped(code[:_LONGEST_CODE])}"' for name, code in codes)
+    return f"<waveformID {attributes}/>"
+
+
+def _time(time_ns: int) -> str:
+    return f"<time><value>{format_time(time_ns)}</value></time>"
+
+
+def _quantity(tag: str, value: float | None, uncertainty: float | None = None) -> str:
+    return f"<{tag}>{_element('value', value)}{_element('uncertainty', uncertainty)}</{tag}>"
+
+
+def _comment(text: str) -> str:
+    return f"<comment>{_element('text', text)}</comment>"
+
+
+def _element(tag: str, value: object) -> str:
+    if value is None:
+        return ""
+    return f"<{tag}>{_escaped(value) if isinstance(value, str) else value}</{tag}>"
+
+
+def _escaped(text: str) -> str:
+    """Text as XML. Characters that XML cannot hold at all become U+FFFD."""
+    return _NOT_PLAIN.sub(lambda match: _ENTITIES.get(match[0], "\ufffd"), text)
+
+
+def _metres(kilometres: float | None) -> int | None:
+    return None if kilometres is None else round(1000 * kilometres)
+
+
+def _in_uri(text: str) -> str:
+    """Percent-encoding, with * for the % that QuakeML's identifiers forbid."""
+    return quote(text, safe="").replace("%", "*")

@@ -1,0 +1,100 @@
+"""Reading a catalogue in any of its forms."""
+
+import os
+import re
+
+from volcfast._catalog.fields import column_names, read_details, read_list
+from volcfast._catalog.quakeml_reading import parse_quakeml
+from volcfast._catalog.store_reader import StoreReader, is_database
+from volcfast._errors import InputError
+from volcfast._event import Ellipse, Event, Origin
+from volcfast._tables.markup import is_xml
+from volcfast._tables.reader import COORDINATES, Row, parse_table
+from volcfast._tables.text import read_text
+from volcfast._tables.values import parse_time
+
+_WHOLE_TIME = ("origin_time", "datetime", "event_time", "timestamp", "origin", "otime", "utc")
+_REQUIRED = {"time": (*_WHOLE_TIME, "fecha_hora", "start_time", "hour", "hr", "hora", "date")}
+_OPTIONAL = {
+    **{name: () for name in column_names() if name != "time"},
+    **COORDINATES,
+    "event_id": ("id", "event", "evid"),
+    "label": ("class", "event_type", "type", "clase", "tipo"),
+    "depth_km": ("depth", "dep", "evdp", "profundidad"),
+    "duration_s": ("duration",),
+    "date": ("origin_date", "event_date", "fecha"),
+    "year": ("yr",),
+    "month": ("mo",),
+    "day": ("dy",),
+    "minute": ("min", "mn"),
+    "second": ("sec", "seconds"),
+}
+_DEPTH_RANGE_KM = (-9, 800)
+
+
+def read_catalog(path: str | os.PathLike[str]) -> list[Event]:
+    """Read a catalogue table, QuakeML or a store. Events keep the order of the file.
+
+    A table needs a `time` column; `latitude`, `longitude`, `depth_km`, `label`, `event_id` and
+    the other columns of catalog.csv are used if they are there.
+    """
+    if is_database(path):
+        with StoreReader(path) as store:
+            return list(store.events())
+    text = read_text(path)
+    if is_xml(text):
+        return list(parse_quakeml(text, path))
+    rows = parse_table(text, path, _REQUIRED, _OPTIONAL)
+    return [_event(row, number) for number, row in enumerate(rows, 1)]
+
+
+def _event(row: Row, number: int) -> Event:
+    time_ns = _time(row)
+    return Event(
+        event_id=row.text("event_id", default=str(number)),
+        onset_ns=row.time("onset") if row.has("onset") else time_ns,
+        origin=_origin(row, time_ns),
+        **read_details(row),
+    )
+
+
+def _time(row: Row) -> int:
+    """From one column, a date and a time of day, or six columns from year to second."""
+    text = row.text("time")
+    if re.fullmatch(r"\d\d?", text):
+        text = f"{text}:{row.text('minute'):0>2}:{row.number('second'):012.9f}"
+    if re.match(r"\d\d?:", text):
+        if not row.has("date") and not row.has("year"):
+            raise row.error(f"time {text!r} has no date")
+        day = row.text("date", default="") or "-".join(map(row.text, ("year", "month", "day")))
+        text = f"{day} {text}"
+    try:
+        return parse_time(text)
+    except InputError as error:
+        raise row.error(f"time: {error}") from None
+
+
+def _origin(row: Row, time_ns: int) -> Origin | None:
+    if (place := row.coordinates()) is None:
+        return None
+    depth = row.optional_number("depth_km")
+    if depth is not None and not _DEPTH_RANGE_KM[0] <= depth <= _DEPTH_RANGE_KM[1]:
+        raise row.error(f"a depth of {depth:g} km is impossible; for metres, head it depth_m")
+    return Origin(
+        time_ns,
+        *place,
+        depth_km=depth,
+        ellipse=_ellipse(row),
+        depth_error_km=row.optional_number("depth_error_km"),
+        azimuthal_gap_deg=row.optional_number("azimuthal_gap_deg"),
+        n_stations=int(row.optional_number("location_stations") or 0),
+        method=row.text("location_method", default=""),
+        flags=read_list(row, "location_flags"),
+    )
+
+
+def _ellipse(row: Row) -> Ellipse | None:
+    if (major := row.optional_number("horizontal_error_km")) is None:
+        return None
+    minor, azimuth = map(row.optional_number, ("ellipse_minor_km", "ellipse_azimuth_deg"))
+    return Ellipse(major, major if minor is None else minor, azimuth or 0.0)

@@ -1,0 +1,143 @@
+"""The catalogue store: one SQLite file that live and archive runs add to, all or nothing."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from volcfast._amplitudes import AmplitudeRow
+from volcfast._catalog.event_json import to_json
+from volcfast._catalog.store_reader import APPLICATION_ID, SCHEMA_VERSION, StoreReader
+from volcfast._event import Event
+from volcfast._tables.stations import Station
+
+_SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {SCHEMA_VERSION};
+CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE events (
+    event_id TEXT PRIMARY KEY, onset_ns INTEGER NOT NULL, time_ns INTEGER NOT NULL,
+    label TEXT NOT NULL, json TEXT NOT NULL
+);
+CREATE INDEX events_by_onset ON events (onset_ns);
+CREATE INDEX events_by_time ON events (time_ns, event_id);
+CREATE TABLE amplitudes (
+    channel TEXT, start_ns INTEGER, coverage REAL, rsam REAL, low REAL, middle REAL, high REAL,
+    PRIMARY KEY (start_ns, channel)
+) WITHOUT ROWID;
+CREATE TABLE state (name TEXT PRIMARY KEY, value BLOB NOT NULL);
+CREATE TABLE work (unit TEXT PRIMARY KEY, fingerprint TEXT NOT NULL)
+"""
+
+
+class Store(StoreReader):
+    """A store opened for writing, and created if it is not there.
+
+    `settings` is anything JSON can hold that decides the results, the model's identity included.
+    A store made with other settings is refused. `stations`, if any, replace the stored ones.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        settings: Mapping[str, Any],
+        *,
+        stations: Iterable[Station] = (),
+    ) -> None:
+        self._given = {"settings": to_json(settings), "stations": to_json(list(stations))}
+        super().__init__(path)
+
+    @contextmanager
+    def transaction(self) -> Iterator["Transaction"]:
+        """Changes that are all on disk when the block ends, or not at all if it raises."""
+        with self._explained():
+            self._connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield Transaction(self._connection)
+                self._connection.commit()
+            finally:
+                self._connection.rollback()
+
+    def _connect(self) -> sqlite3.Connection:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        return self._connect_with("mode=rwc")
+
+    def _open(self) -> None:
+        execute = self._connection.execute
+        with self.transaction():
+            if self._pragma("schema_version") == self._pragma("application_id") == 0:
+                for statement in _SCHEMA.split(";"):
+                    execute(statement)
+                self._connection.executemany("INSERT INTO facts VALUES (?, ?)", self._given.items())
+            super()._open()
+            if changes := list(_differences(self.settings, json.loads(self._given["settings"]))):
+                advice = "use those, or another store"
+                raise self._error(f"made with other settings ({'; '.join(changes)}); {advice}")
+            if self._given["stations"] != "[]":
+                execute("REPLACE INTO facts VALUES ('stations', ?)", (self._given["stations"],))
+        # Only now that the file is known to be ours may its journal be changed.
+        execute("PRAGMA journal_mode = WAL")
+        execute("PRAGMA synchronous = FULL")
+
+
+class Transaction:
+    """The changes that can be made inside `Store.transaction`. The store's reads see them."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def add_events(self, events: Iterable[Event]) -> list[Event]:
+        """Store the events whose `event_id` is new, and return those."""
+        insert = "INSERT INTO events VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
+        return [each for each in events if self._connection.execute(insert, _row(each)).rowcount]
+
+    def add_amplitudes(self, rows: Iterable[AmplitudeRow]) -> None:
+        """Store minutes. Of two rows for one channel and minute, the fuller, or else the later,
+        is kept, so a restart in the middle of a minute cannot spoil it."""
+        self._connection.executemany(
+            """INSERT INTO amplitudes VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE
+            SET coverage = ?3, rsam = ?4, low = ?5, middle = ?6, high = ?7 WHERE ?3 >= coverage""",
+            ((row.channel, int(row.start_ns), *map(float, row[2:])) for row in rows),
+        )
+
+    def replace_range(
+        self,
+        start_ns: int,
+        end_ns: int,
+        events: Iterable[Event],
+        amplitudes: Iterable[AmplitudeRow] = (),
+    ) -> None:
+        """Replace the events whose onsets, and the minutes whose starts, are in a range."""
+        bounds = (int(start_ns), int(end_ns))
+        self._connection.execute("DELETE FROM events WHERE onset_ns >= ? AND onset_ns < ?", bounds)
+        self._connection.execute(
+            "DELETE FROM amplitudes WHERE start_ns >= ? AND start_ns < ?", bounds
+        )
+        self._connection.executemany(
+            "REPLACE INTO events VALUES (?, ?, ?, ?, ?)", map(_row, events)
+        )
+        self.add_amplitudes(amplitudes)
+
+    def put_state(self, name: str, value: bytes) -> None:
+        """Save what a run needs in order to resume; `Store.state` returns it."""
+        self._connection.execute("REPLACE INTO state VALUES (?, ?)", (name, value))
+
+    def finish_work(self, unit: str, fingerprint: str) -> None:
+        """Record that a unit of work is done, with a fingerprint of its input."""
+        self._connection.execute("REPLACE INTO work VALUES (?, ?)", (unit, fingerprint))
+
+
+def _row(event: Event) -> tuple[str, int, int, str, str]:
+    label = event.classification.label if event.classification else ""
+    return event.event_id, int(event.onset_ns), int(event.time_ns), label, to_json(event)
+
+
+def _differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:
+    for key in sorted(stored.keys() | given.keys()):
+        before, now = stored.get(key), given.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            yield from (f"{key}.{change}" for change in _differences(before, now))
+        elif before != now:
+            yield f"{key} was {json.dumps(before):.40} and is now {json.dumps(now):.40}"
