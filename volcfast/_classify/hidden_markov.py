@@ -11,6 +11,7 @@ import numpy as np
 
 from volcfast._errors import InputError
 from volcfast_kernels import hmm
+from volcfast_kernels.hmm_recursions import BLOCK, LEAST_PROBABILITY, MEANS, PEAK, START
 from volcfast_kernels.simd import LANES, aligned_zeros
 
 VARIANCE_FLOOR = 1e-4
@@ -70,7 +71,7 @@ def baum_welch(
     states, features = len(initial.start), frames.shape[1]
     table_shape = _tables([initial], features).shape[1:]
     table, sums = _vectors(*table_shape), _vectors(*table_shape)
-    trellis = _vectors(spans[0, 1] + 2 * hmm.BLOCK, 2 * states + 1)
+    trellis = _vectors(spans[0, 1] + 2 * BLOCK, 2 * states + 1)
     scores = _vectors(len(lengths))
 
     model, previous = initial, -np.inf
@@ -85,16 +86,16 @@ def baum_welch(
 
 
 def _maximise(model: GaussianHmm, sums: np.ndarray, floor: np.ndarray) -> GaussianHmm:
-    """The M step. `sums` is the table of statistics that `volcfast_kernels.hmm` describes."""
+    """The M step. `sums` is the table of statistics that `hmm_recursions` describes."""
     states, features = model.means.shape
-    moves = sums[:, -states:].T * np.maximum(model.transitions, hmm.LEAST_PROBABILITY)
-    leaving, occupancy = moves.sum(axis=1, keepdims=True), sums[:, hmm.PEAK, None]
+    moves = sums[:, -states:].T * np.maximum(model.transitions, LEAST_PROBABILITY)
+    leaving, occupancy = moves.sum(axis=1, keepdims=True), sums[:, PEAK, None]
     transitions = moves / np.maximum(leaving, _LEAST_COUNT)
-    moments = sums[:, hmm.MEANS : -states] / np.maximum(occupancy, _LEAST_COUNT)
+    moments = sums[:, MEANS:-states] / np.maximum(occupancy, _LEAST_COUNT)
     shift, spread = moments[:, :features], moments[:, features:]
     visited = occupancy > _LEAST_COUNT
     return GaussianHmm(
-        sums[:, hmm.START] / sums[:, hmm.START].sum(),
+        sums[:, START] / sums[:, START].sum(),
         np.where(leaving > _LEAST_COUNT, transitions, model.transitions),
         model.means + visited * shift,
         np.maximum(np.where(visited, spread - shift**2, model.variances), floor),
@@ -120,7 +121,7 @@ def _concatenate(sequences: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarra
 
 def _side_by_side(frames: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One sequence per lane, in groups of similar length, and each lane's length."""
-    heights = -(-spans[::LANES, 1] // hmm.BLOCK) * hmm.BLOCK
+    heights = -(-spans[::LANES, 1] // BLOCK) * BLOCK
     tops = (heights.cumsum() - heights).tolist()
     lanes, lengths = _vectors(heights.sum(), frames.shape[1]), _vectors(len(heights))
     lengths.flat[: len(spans)] = spans[:, 1]
@@ -136,15 +137,8 @@ def _tables(models: Sequence[GaussianHmm], features: int) -> np.ndarray:
     wanted = [(states,), (states, states), (states, features), (states, features)]
     if not states or any([part.shape for part in model] != wanted for model in models):
         raise InputError(f"a hidden Markov model does not fit sequences of {features} features")
-    start, transitions, means, variances = (np.array(p, float) for p in zip(*models, strict=True))
-    if not variances.min() > 0:
-        raise InputError("a hidden Markov model has a variance that is not positive")
-    tables = np.empty((len(models), states, hmm.MEANS + 2 * features + states))
-    tables[..., hmm.START] = np.maximum(start, hmm.LEAST_PROBABILITY)
-    tables[..., hmm.PEAK] = -0.5 * np.log(2 * np.pi * variances).sum(axis=-1)
-    tables[..., hmm.MEANS : hmm.MEANS + features] = means
-    tables[..., hmm.MEANS + features : -states] = -0.5 / variances
-    tables[..., -states:] = np.maximum(transitions, hmm.LEAST_PROBABILITY).transpose(0, 2, 1)
-    if not np.isfinite(tables).all():
-        raise InputError("a hidden Markov model holds NaN or infinite parameters")
+    parameters = np.concatenate([part.ravel() for model in models for part in model], dtype=float)
+    tables = np.empty((len(models), states, MEANS + 2 * features + states))
+    if not hmm.fill_tables(parameters, features, tables):
+        raise InputError("a hidden Markov model has a NaN, or a variance that is not positive")
     return tables
