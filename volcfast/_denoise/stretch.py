@@ -22,7 +22,7 @@ class StretchDenoiser:
     """`feed` a stretch and then `finish` it. The noise spectrum lives on into the next one.
 
     Both write to the start of `out` and return how many samples they wrote. `out` needs room for
-    the samples fed, the `backlog`, and a frame to spare.
+    the samples fed and the `backlog`.
     """
 
     def __init__(self, sampling_rate: float, method: str, noise: list[np.ndarray] | None) -> None:
@@ -62,7 +62,9 @@ class StretchDenoiser:
             ending = _extended(self._staged[: self._filled], FRAME)
             self._staged[self._filled : self._filled + FRAME] = ending
             self._filled += FRAME
-            self._run_frames(out[written:])
+            last = np.empty(self._filled, np.float32)
+            self._run_frames(last)
+            out[written:owed] = last[: owed - written]
         self._filled = self.backlog = 0
         return owed
 

@@ -1,9 +1,10 @@
-"""When the network is above its noise: the starts of emergent events, and the ends of all.
+"""Reading the network's levels: where events rise out of noise or coda, and where they die.
 
-Frames are numbered from 1970, and a missing level is NaN, which counts as quiet.
+Levels are (channels, frames), with frames numbered from 1970. NaN is missing, and counts as quiet.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,23 @@ from volcfast._detect.scales import Scales
 from volcfast._detect.trigger import ChannelTrigger
 
 RISE_FRAMES = 6  # for which a level must stay up
+PAST_FRAMES = 8  # against which a surge is measured
+SURGE = 10.0  # more than tremor swells by itself
 _RISE_SIGMAS = (12.0, 8.0, 6.0)  # when one, two, or more stations must agree
 _ALIVE_SIGMAS = 3.5
+_LULL_FRAMES = (3, 20)
 
 
-def gather_levels(triggers: Iterable[ChannelTrigger], first: int, last: int) -> np.ndarray:
-    """The levels (channels, frames) of frames [first, last)."""
-    triggers = list(triggers)
+class Starts(NamedTuple):
+    """Where one kind of emergent start is seen."""
+
+    channels: np.ndarray  # (channels, frames): which see it
+    agreed: np.ndarray  # (frames,): enough do, within the network's delay
+    begins: np.ndarray  # (frames,): and one does at this very frame
+
+
+def gather_levels(triggers: Collection[ChannelTrigger], first: int, last: int) -> np.ndarray:
+    """The levels of frames [first, last)."""
     levels = np.full((len(triggers), max(last - first, 0)), np.nan, np.float32)
     for row, trigger in zip(levels, triggers, strict=True):
         for piece in trigger.levels.pieces:
@@ -28,32 +39,54 @@ def gather_levels(triggers: Iterable[ChannelTrigger], first: int, last: int) -> 
     return levels
 
 
-def required_stations(live: np.ndarray | int, wanted: int) -> np.ndarray:
-    """How many stations must agree: those wanted, or all that are live if they are fewer."""
-    return np.clip(live, 1, wanted)
-
-
-def find_rises(
+def find_starts(
     levels: np.ndarray, scales: Scales, wanted: int, delay: int
-) -> tuple[np.ndarray, ...]:
-    """Which channels are raised at each frame, and whether enough are within `delay` frames.
+) -> tuple[Starts, Starts]:
+    """Rises that last above the noise, and surges far above the frames just before.
 
-    The last `RISE_FRAMES + delay - 1` frames are only looked ahead to.
+    The first `PAST_FRAMES` of `levels` and the last `RISE_FRAMES + delay - 1` are context only.
     """
-    frames = levels.shape[1] - RISE_FRAMES + 1
-    required = required_stations(np.isfinite(levels[:, :frames]).sum(axis=0), wanted)
+    frames = levels.shape[1] - PAST_FRAMES - RISE_FRAMES + 1
+    shifted = [levels[:, k : k + frames] for k in range(PAST_FRAMES + RISE_FRAMES)]
+    past, now, ahead = shifted[: PAST_FRAMES - 2], shifted[PAST_FRAMES], shifted[PAST_FRAMES:]
+    required = _required(now, wanted)
     threshold = 1 + np.take(_RISE_SIGMAS, required - 1, mode="clip") * scales.level_scatter
+    threshold = threshold.astype(np.float32)
     # Capping each frame makes a rise take time: a spike cannot stand in for it.
-    capped = sum(np.minimum(levels[:, k : k + frames], 1.6 * threshold) for k in range(RISE_FRAMES))
-    raised = (levels[:, :frames] > threshold) & (capped > RISE_FRAMES * threshold)
-    decided = frames - delay
-    soon = np.logical_or.reduce([raised[:, k : k + decided] for k in range(delay + 1)])
-    return raised, soon.sum(axis=0) >= required[:decided]
+    capped = sum(np.minimum(level, 1.6 * threshold) for level in ahead)
+    risen = (now > threshold) & (capped > RISE_FRAMES * threshold)
+    surged = risen & (now > SURGE * np.maximum.reduce(past))
+
+    def starts(seen: np.ndarray) -> Starts:
+        decided = frames - delay
+        soon = np.logical_or.reduce([seen[:, k : k + decided] for k in range(delay + 1)])
+        agreed = soon.sum(axis=0) >= required[:decided]
+        return Starts(seen, agreed, agreed & seen[:, :decided].any(axis=0))
+
+    return starts(risen), starts(surged)
 
 
-def alive_level(scales: Scales) -> float:
-    """The level below which an event has ended at a station."""
-    return 1 + _ALIVE_SIGMAS * scales.level_scatter
+def find_alive(levels: np.ndarray, floors: list[float], scales: Scales, wanted: int) -> np.ndarray:
+    """At which frames enough channels are above both the noise and their floor.
+
+    It takes fewer to keep an event alive than to start one, but more in a large network.
+    """
+    above = levels > np.maximum(floors, alive_level(scales))[:, None]
+    required, quarter = _required(levels, wanted), (np.isfinite(levels).sum(axis=0) + 3) // 4
+    return above.sum(axis=0) >= np.clip(quarter, required // 2 + 1, required)
+
+
+def gets_louder(before: np.ndarray, after: np.ndarray, factor: float, scales: Scales) -> bool:
+    """Whether the highest level grows by `factor` on most channels that hear anything."""
+    was, becomes = (np.nan_to_num(levels).max(axis=1) for levels in (before, after))
+    heard = becomes > alive_level(scales)
+    return bool(2 * np.sum(becomes[heard] > factor * was[heard]) > np.sum(heard))
+
+
+def is_steady(levels: np.ndarray) -> bool:
+    """Whether a signal ends about as strong as it has been: tremor does, and coda does not."""
+    loudness = np.log(np.nan_to_num(levels, nan=1.0) + 1).mean(axis=0)
+    return bool(np.median(loudness[-PAST_FRAMES:]) > np.median(loudness) - 0.5)
 
 
 def follow(
@@ -66,8 +99,17 @@ def follow(
     """
     frames = np.concatenate([[last_alive], first + np.flatnonzero(alive), [first + len(alive)]])
     lived = np.maximum(frames[:-1], last_alive)
-    deadlines = np.maximum(lived + np.clip((lived - start) // 4, 3, 20), open_until) + 1
+    deadlines = np.maximum(lived + np.clip((lived - start) // 8, *_LULL_FRAMES), open_until) + 1
     over = frames[1:] >= deadlines
     if not over.any():
         return int(lived[-1]), None
     return int(lived[over.argmax()]), int(deadlines[over.argmax()])
+
+
+def _required(levels: np.ndarray, wanted: int) -> np.ndarray:
+    """How many channels must agree at each frame: those wanted, or all that are live if fewer."""
+    return np.clip(np.isfinite(levels).sum(axis=0), 1, wanted)
+
+
+def alive_level(scales: Scales) -> float:
+    return 1 + _ALIVE_SIGMAS * scales.level_scatter

@@ -32,8 +32,8 @@ class OnsetPicker:
         self.first_tick, self.next_tick = tick, tick + self._lead
         self.energies = self.energies[:0]
 
-    def push(self, energies: np.ndarray) -> list[tuple[int, float, float, float]]:
-        """The onsets now decided: (tick, score, amplitude jump, short-term energy)."""
+    def push(self, energies: np.ndarray) -> list[tuple[int, float]]:
+        """The tick and the score of each onset that is now decided."""
         count, reach = len(self.energies) + len(energies), _REACH_SPANS * self.short
         held, sums, jumps = np.zeros((3, count + LANES), np.float32)
         held[: len(self.energies)], held[len(self.energies) : count] = self.energies, energies
@@ -45,9 +45,8 @@ class OnsetPicker:
         most = (last - first) // reach + 2
         ticks, scores = np.empty(most, np.int64), np.empty(most)
         found = pick_jumps(jumps, first, last, reach, MIN_SCORE, self.scatter, ticks, scores)
-        ticks = ticks[:found]
-        columns = ticks + self.first_tick, scores[:found], jumps[ticks], sums[ticks]
+        onsets = [(self.first_tick + int(ticks[i]), float(scores[i])) for i in range(found)]
         self.energies = held[last - self._lead : count].copy()
         self.next_tick = self.first_tick + last
         self.first_tick = self.next_tick - self._lead
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        return onsets

@@ -35,8 +35,6 @@ class Onset(NamedTuple):
     time_ns: int
     channel: str
     score: float  # in standard deviations of the noise
-    jump: float  # the amplitude after over the amplitude before
-    energy: float
 
 
 @dataclass
@@ -129,8 +127,8 @@ class ChannelTrigger:
         self.minutes.add_sizes(self._time_of(self.tick_start), self.rate / tick, sizes, tick)
         self.tick_start += count * tick
         self.onsets += [
-            Onset(self._time_of(number * tick), self.channel, *strengths)
-            for number, *strengths in self.picker.push(squares)
+            Onset(self._time_of(number * tick), self.channel, score)
+            for number, score in self.picker.push(squares)
         ]
 
     def _run_frames(self, filtered: np.ndarray, first: int, enough_to_start: int) -> None:

@@ -1,0 +1,194 @@
+"""The events in progress: when a start is a new event, and when an event is over.
+
+An event ends when the levels fall or the next event starts. Tremor is the exception: it goes on
+beneath the events that interrupt it, and they end when the levels fall back to its own.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from volcfast._detect import activity
+from volcfast._detect.coincidence import weight
+from volcfast._detect.geometry import Geometry
+from volcfast._detect.scales import Scales
+from volcfast._detect.trigger import ChannelTrigger, Onset
+from volcfast._event import Pick
+from volcfast._window import Detection
+
+LONGEST_FRAMES = 3600  # longer tremor is cut into consecutive events, which bounds the memory
+SUSTAINED_FRAMES = 30
+_SHARPER = 1.3  # S waves arrive in the coda of P, so their onsets seldom score this much more
+_LOUDER_THAN_CODA = 3.0
+_CHANCE_OF_FIT = 0.012
+
+
+@dataclass
+class Episode:
+    """An event that has not ended yet."""
+
+    onsets: list[Onset]
+    impulsive: bool
+    last_alive: int  # frame
+    followed: int  # the first frame not yet looked at
+    floors: dict[str, float]  # by channel: the levels of the tremor beneath it
+
+    @property
+    def onset_ns(self) -> int:
+        return self.onsets[0].time_ns
+
+
+@dataclass
+class NetworkState:
+    """All that the detector remembers."""
+
+    triggers: dict[str, ChannelTrigger] = field(default_factory=dict)
+    onsets: list[Onset] = field(default_factory=list)  # not yet grouped or given up
+    frame: int | None = None  # every start before this frame has been decided
+    armed: bool = True  # a rise may start an event: the network has been quiet since the last
+    event: Episode | None = None
+    tremor: Episode | None = None  # beneath `event`
+
+    @property
+    def episodes(self) -> list[Episode]:
+        return [episode for episode in (self.event, self.tremor) if episode]
+
+    def levels(self, first: int, last: int) -> np.ndarray:
+        return activity.gather_levels(self.triggers.values(), first, last)
+
+
+@dataclass
+class Episodes:
+    """The rules, applied to a state. Events that end are added to `ended`."""
+
+    state: NetworkState
+    scales: Scales
+    geometry: Geometry
+    min_stations: int
+    ended: list[Detection] = field(default_factory=list)
+
+    @property
+    def delay(self) -> int:
+        """The frames that a wave can take to cross the network."""
+        return -(-self.geometry.span_ns // self.scales.hop_ns)
+
+    def offer_onsets(self, group: list[Onset]) -> None:
+        """Start an event at a group of onsets, unless they belong to the present one."""
+        state, frame = self.state, self._frame(group[0].time_ns)
+        present = state.event or state.tremor
+        if state.event and not state.event.impulsive and frame <= self._risen_by(state.event):
+            floors, state.event = state.event.floors, None  # the same event, with sharp onsets
+            self._begin(group, impulsive=True, floors=floors)
+        elif present is None or self._interrupts(group, present):
+            self._begin(group, impulsive=True, floors=self._make_way(group[0].time_ns))
+
+    def offer_rise(self, frame: int, seen: np.ndarray) -> None:
+        """Start an emergent event. `seen` (channels, frames) says where, from `frame` on."""
+        event, hop_ns = self.state.event, self.scales.hop_ns
+        if event and frame <= self._risen_by(event) + (
+            0 if event.impulsive else SUSTAINED_FRAMES // 2
+        ):
+            return
+        onsets = sorted(
+            Onset((frame + int(row.argmax())) * hop_ns, channel, 0.0)
+            for channel, row in zip(self.state.triggers, seen, strict=True)
+            if row.any()
+        )
+        self._begin(onsets, impulsive=False, floors=self._make_way(frame * hop_ns))
+
+    def follow(self, first: int, last: int) -> int:
+        """Follow the episodes up to frame `last`, and return the first frame free of them."""
+        closings = [self._follow(episode, last) for episode in self.state.episodes]
+        return min(max([first, *closings]), last)
+
+    def _frame(self, time_ns: int) -> int:
+        return time_ns // self.scales.hop_ns
+
+    def _risen_by(self, event: Episode) -> int:
+        return self._frame(event.onset_ns) + activity.RISE_FRAMES + self.delay
+
+    def _last_phase_ns(self, event: Episode) -> int:
+        """Until when onsets may be the S waves of a source within about an aperture."""
+        lag_ns = max(3 * self.geometry.span_ns // 4, 4 * self.scales.short_ns)
+        return event.onsets[-1].time_ns + lag_ns
+
+    def _interrupts(self, group: list[Onset], event: Episode) -> bool:
+        frame = self._frame(group[0].time_ns)
+        fits = self.geometry.chance_of_fit(group) < _CHANCE_OF_FIT
+        if event.impulsive and group[0].time_ns <= self._last_phase_ns(event):
+            distinct = fits and not self.geometry.could_be_s_waves(group, event.onsets)
+            return distinct or weight(group) > _SHARPER * weight(event.onsets)
+        # The beating of coda and the swelling of tremor make onsets too, so levels must agree.
+        after = self.state.levels(frame, frame + self.delay + 3)
+        if not event.impulsive or self._is_tremor(event, frame):
+            before = self.state.levels(frame - activity.PAST_FRAMES, frame)
+            return activity.gets_louder(before, after, activity.SURGE, self.scales)
+        before = self.state.levels(frame - 3, frame)
+        return fits or activity.gets_louder(before, after, _LOUDER_THAN_CODA, self.scales)
+
+    def _is_tremor(self, event: Episode, frame: int) -> bool:
+        first = self._frame(event.onset_ns)
+        lasting = frame - first >= SUSTAINED_FRAMES and frame - event.last_alive <= 2
+        return event is self.state.tremor or (
+            lasting and activity.is_steady(self.state.levels(first, frame - 1))
+        )
+
+    def _make_way(self, start_ns: int) -> dict[str, float]:
+        """End the present event or put it beneath, and return the floors for the next one."""
+        state, frame = self.state, self._frame(start_ns)
+        if state.event and not state.tremor and self._is_tremor(state.event, frame):
+            state.event, state.tremor = None, state.event
+        elif state.event:
+            self._end(state.event, start_ns)
+        if not state.tremor:
+            return {}
+        before = np.nan_to_num(state.levels(frame - activity.PAST_FRAMES, frame - 1))
+        return dict(zip(state.triggers, (2 * np.median(before, axis=1)).tolist(), strict=True))
+
+    def _begin(self, onsets: list[Onset], *, impulsive: bool, floors: dict[str, float]) -> None:
+        first, last = self._frame(onsets[0].time_ns), self._frame(onsets[-1].time_ns)
+        self.state.event = Episode(onsets, impulsive, last + 1, first, floors)
+        self.state.armed = False
+
+    def _follow(self, episode: Episode, last: int) -> int:
+        start, first = self._frame(episode.onset_ns), episode.followed
+        stop = min(last, start + LONGEST_FRAMES)
+        if stop <= first:
+            return last
+        floors = [episode.floors.get(channel, 0.0) for channel in self.state.triggers]
+        levels = self.state.levels(first, stop)
+        alive = activity.find_alive(levels, floors, self.scales, self.min_stations)
+        open_until = self._frame(self._last_phase_ns(episode))
+        episode.last_alive, closing = activity.follow(
+            alive, first, start, episode.last_alive, open_until
+        )
+        episode.followed = stop
+        if closing is None and stop == start + LONGEST_FRAMES:
+            closing, self.state.armed = stop, True
+        if closing is None:
+            return last
+        self._end(episode, closing * self.scales.hop_ns)
+        return closing
+
+    def _with_latecomers(self, episode: Episode, end_ns: int) -> list[Onset]:
+        """Add the stations at which a slowly growing signal came out of the noise later."""
+        first, known = self._frame(episode.onset_ns), {onset.channel for onset in episode.onsets}
+        levels = self.state.levels(first, max(self._frame(end_ns), first + 1))
+        heard = levels > activity.alive_level(self.scales)
+        later = [
+            Onset((first + int(row.argmax())) * self.scales.hop_ns, channel, 0.0)
+            for channel, row in zip(self.state.triggers, heard, strict=True)
+            if channel not in known and row.mean() > 0.5
+        ]
+        return sorted(episode.onsets + later)
+
+    def _end(self, episode: Episode, latest_ns: int) -> None:
+        end_ns = min((episode.last_alive + 1) * self.scales.hop_ns, latest_ns)
+        onsets = episode.onsets if episode.impulsive else self._with_latecomers(episode, end_ns)
+        picks = tuple(Pick(onset.channel, onset.time_ns) for onset in onsets)
+        end_ns = max(end_ns, picks[-1].time_ns + self.scales.short_ns)
+        self.ended.append(Detection(picks, end_ns, episode.impulsive))
+        if episode is self.state.tremor:
+            self.state.tremor = None
+        else:
+            self.state.event = None
