@@ -85,11 +85,11 @@ def blaming_model(path: str | os.PathLike[str]) -> Iterator[None]:
     """Turn a failure to make sense of a model's contents into one line that names the file."""
     try:
         yield
-    except InputError:
-        raise
     except OSError as error:
         raise InputError(f"{path}: cannot read the model: {error.strerror or error}") from error
     except _DAMAGE as error:
+        if isinstance(error, InputError) and str(error).startswith(str(path)):
+            raise
         cause = f"missing {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
         raise InputError(f"{path} is damaged, or is not a volcfast model: {cause}") from error
 

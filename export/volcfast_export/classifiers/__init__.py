@@ -1,0 +1,1 @@
+"""The training half of each classification method, and cross-validation."""

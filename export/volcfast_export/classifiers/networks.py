@@ -1,0 +1,85 @@
+"""What the two neural methods share: seeding, the training loop, and export."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from volcfast._classify.voting import softmax
+from volcfast._onnx import Graph
+from volcfast_export.classifiers.training_set import TrainingSet
+from volcfast_export.onnx_export import export_graph, quantize_graph
+
+BATCH = 64
+INT8_MAX_CHANGED_LABELS = 0.01
+INT8_MAX_PROBABILITY_SHIFT = 0.01
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Make training repeatable, on the one thread that suits networks this small."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def row_chances(data: TrainingSet, rows: np.ndarray) -> torch.Tensor:
+    """How often to draw each row: a row by its share of the vote, and a rare class more often.
+
+    Only the rows in the mask are drawn. Fully equal classes would overfit the smallest.
+    """
+    sizes = np.bincount(data.event_labels)[data.labels]
+    return torch.from_numpy(rows * data.shares / np.sqrt(sizes))
+
+
+def optimise(
+    parameters: Iterable[torch.Tensor],
+    loss: Callable[[torch.Tensor], torch.Tensor],
+    chances: torch.Tensor,
+    *,
+    steps: int,
+    rate: float,
+    decay: float = 0.0,
+) -> None:
+    """Minimise `loss`, a function of a batch of row numbers drawn by their `chances`."""
+    optimiser = torch.optim.AdamW(parameters, rate, weight_decay=decay, fused=True)
+    batches = torch.multinomial(chances, steps * BATCH, replacement=True).view(steps, BATCH)
+    for step, batch in enumerate(batches):
+        optimiser.param_groups[0]["lr"] = rate * min(10 * (step + 1) / steps, 1 - step / steps)
+        optimiser.zero_grad()
+        loss(batch).backward()
+        optimiser.step()
+
+
+def predict(network: torch.nn.Module, *inputs: np.ndarray) -> np.ndarray:
+    """A network's output, with dropout off."""
+    with torch.no_grad():
+        return network.eval()(*map(torch.from_numpy, inputs)).numpy()
+
+
+def export_scores(
+    network: torch.nn.Module, inputs: Mapping[str, np.ndarray], *, int8: bool
+) -> tuple[bytes, bool]:
+    """The checked graph, and whether it is int8: only if asked, and if that costs little."""
+    graph = export_graph(network, inputs, ["scores"])
+    if not int8:
+        return graph, False
+    small = quantize_graph(graph)
+    exact, served = softmax(predict(network, *inputs.values())), Graph(small)
+    rows = zip(*inputs.values(), strict=True)  # one at a time, as they will be served
+    rough = softmax(np.array([served(*(part[None] for part in row))[0][0] for row in rows]))
+    changed = np.mean(exact.argmax(axis=1) != rough.argmax(axis=1))
+    shift = np.abs(exact - rough).max(axis=1).mean()
+    keep = bool(changed <= INT8_MAX_CHANGED_LABELS and shift <= INT8_MAX_PROBABILITY_SHIFT)
+    message = "int8 changes %.1f%% of the training labels, and probabilities by %.4f: %s"
+    _log.info(message, 100 * changed, shift, "kept" if keep else "too much, so not kept")
+    return (small if keep else graph), keep

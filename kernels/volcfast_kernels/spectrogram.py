@@ -1,0 +1,34 @@
+"""Power spectra of one signal's overlapping frames, a frame per SIMD lane."""
+
+import numpy as np
+
+from volcfast_kernels.butterfly import load_point
+from volcfast_kernels.fft import Plan, forward_real
+from volcfast_kernels.jit import kernel
+from volcfast_kernels.simd import LANES, address, load, store
+from volcfast_kernels.transpose import rows_to_lanes
+
+
+@kernel
+def frame_powers(
+    samples: np.ndarray,
+    hop: int,
+    taper: np.ndarray,
+    plan: Plan,
+    scratch: np.ndarray,
+    powers: np.ndarray,
+) -> None:
+    """Fill `powers` (bins, frames) with the squared magnitudes of tapered frames `hop` apart.
+
+    The number of frames and the taper's length, `2 * plan.size`, are multiples of `LANES`.
+    `samples` reaches to the end of the last frame, and `scratch` holds `plan.size + 1` points.
+    """
+    lanes, frames = address(scratch, 0), powers.shape[1]
+    for first in range(0, frames, LANES):
+        rows_to_lanes(address(samples, first * hop), hop, len(taper), lanes)
+        for index in range(len(taper)):
+            store(lanes, index * LANES, load(lanes, index * LANES) * taper[index])
+        forward_real(lanes, plan)
+        for k in range(plan.size + 1):
+            real, imag = load_point(lanes, plan.slots[k])
+            store(powers, k * frames + first, real * real + imag * imag)

@@ -1,0 +1,1 @@
+"""Labelling events: features, trained models, labelled input and scores."""

@@ -1,0 +1,110 @@
+"""From a raw trace to the window that every method sees, in training and in service alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from volcfast._denoise.filters import bandpass, check_band
+from volcfast._denoise.resampling import resample
+from volcfast_kernels.signal_span import find_span
+
+MIN_SAMPLES = 32
+MIN_WINDOW, MAX_WINDOW = 256, 2**16
+LEAD_FRACTION = 16  # the onset is put this far into the window, as one part in so many
+
+_ENVELOPE_STEPS = 512  # per window
+_USABLE_SHARE_OF_RATE = 0.45  # a digitiser's anti-alias filter takes what lies above
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One station's view of an event, at the model's rate.
+
+    Attributes:
+        window: Shape (window_length,), float32 with a peak of 1, and zero where data are missing.
+        recorded: The part of `window` that holds data.
+        active: The part of `window` from the onset to the end of the event.
+        peak: What `window` was divided by, in the input's units.
+        contrast: The event's peak power over the noise's.
+        surroundings: How many samples the whole trace had before the onset and after the end.
+    """
+
+    window: np.ndarray
+    recorded: slice
+    active: slice
+    peak: float
+    contrast: float
+    surroundings: tuple[int, int]
+
+    @property
+    def event(self) -> np.ndarray:
+        return self.window[self.active]
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """A model's preprocessing.
+
+    Attributes:
+        order: Of the Butterworth band-pass, which has twice as many poles; 0 for no filter.
+        published: Follow the papers: take each trace as it was cut, and let its gain count.
+            Otherwise the window is anchored on the onset, and gain is ignored.
+    """
+
+    sampling_rate: float
+    band: tuple[float, float]
+    window_length: int
+    order: int = 4
+    published: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "band", check_band(self.band, self.sampling_rate))
+        if not (MIN_WINDOW <= self.window_length <= MAX_WINDOW and 0 <= self.order <= 16):
+            raise ValueError("the window's length or the filter's order is out of range")
+
+    def covers(self, sampling_rate: float) -> bool:
+        """Whether data at this rate hold the whole band."""
+        needed = min(self.sampling_rate, self.band[1] / _USABLE_SHARE_OF_RATE)
+        return sampling_rate >= 0.999 * needed
+
+    def prepare(self, samples: np.ndarray, sampling_rate: float) -> Signal | None:
+        """Condition gap-free samples (n,). None if they are flat, too short or wholly off band."""
+        too_short = len(samples) * self.sampling_rate < MIN_SAMPLES * sampling_rate
+        if too_short or sampling_rate <= 2 * self.band[0]:
+            return None
+        return self.anchor(self.filter(samples, sampling_rate))
+
+    def filter(self, samples: np.ndarray, sampling_rate: float) -> np.ndarray:
+        """The samples at the model's rate and in its band, as float32."""
+        # The offset goes first, as float32 could not hold it and a small signal together.
+        centred = np.subtract(samples, samples[0], dtype=np.float64)
+        resampled = resample(centred, sampling_rate, self.sampling_rate)
+        if not self.order:
+            return resampled - resampled.mean()
+        return bandpass(resampled, self.sampling_rate, self.band, order=self.order)
+
+    def anchor(self, filtered: np.ndarray) -> Signal | None:
+        """Find the event in the result of `filter`, and cut the window around it."""
+        largest = float(np.abs(filtered).max())
+        if not np.finfo(np.float32).tiny < largest < np.inf:
+            return None
+        count, length = len(filtered), self.window_length
+        scaled = filtered * np.float32(1 / largest)
+        step = max(length // _ENVELOPE_STEPS, 2)
+        onset, end, contrast = find_span(scaled, step, np.empty(count // step + 1))
+        surroundings = (onset, count - end)
+        if self.published:
+            onset, end, start = 0, count, 0
+        else:
+            onset = min(onset, count - MIN_SAMPLES)
+            end, start = max(end, onset + MIN_SAMPLES), onset - length // LEAD_FRACTION
+
+        kept = scaled[max(start, 0) : start + length]
+        peak = float(np.abs(kept).max())
+        if not peak > 1e-20:
+            return None
+        recorded = slice(max(-start, 0), max(-start, 0) + len(kept))
+        window = np.zeros(length, np.float32)
+        np.multiply(kept, 1 / peak, out=window[recorded])
+        active = slice(onset - start, min(end - start, length))
+        return Signal(window, recorded, active, peak * largest, contrast, surroundings)

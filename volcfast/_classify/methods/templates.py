@@ -1,0 +1,33 @@
+"""MNCC templates: an event belongs to the class whose templates it resembles most."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from volcfast._classify.conditioning import Conditioning, Signal
+from volcfast._classify.methods.interface import Opinion
+from volcfast._correlate.bank import TemplateBank
+from volcfast._model_file import ModelFile
+
+
+class ClassTemplates:
+    """Reads the arrays "templates" (templates, n) and "templates_per_class" (classes,)."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._bank = TemplateBank(arrays["templates"].astype(np.float32))
+        self._counts = arrays["templates_per_class"]
+        self._firsts = np.cumsum(self._counts) - self._counts
+
+    def compare(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the best MNCC per class, each (..., classes), of (n,) or (events, n)."""
+        scores = self._bank.score(windows, threads=1)
+        means = np.add.reduceat(scores, self._firsts, axis=-1) / self._counts
+        return means, np.maximum.reduceat(scores, self._firsts, axis=-1)
+
+
+class TemplateScorer:
+    def __init__(self, file: ModelFile, conditioning: Conditioning) -> None:
+        self._templates = ClassTemplates(file.arrays)
+
+    def __call__(self, signal: Signal) -> Opinion:
+        return Opinion(self._templates.compare(signal.window)[0])

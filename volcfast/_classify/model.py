@@ -1,0 +1,70 @@
+"""The classifier that users load."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from volcfast._arrays import as_samples, check_rate
+from volcfast._block import Block
+from volcfast._classify.verdict import Judge
+from volcfast._errors import InputError
+from volcfast._event import Classification
+from volcfast._model_file import blaming_model, read_model
+from volcfast._sources.traces import block_from_trace
+
+STARTER = Path(__file__).with_name("starter.vfm")
+
+
+class Classifier:
+    """Labels events with a model from `volcfast train`. Threads may share one.
+
+    Args:
+        path: The model file. By default the starter model, which has seen only simulated events.
+
+    Attributes:
+        classes: The labels that it gives, besides "unknown".
+        note: The model's own caveat, which every Classification carries.
+        margins_s: The seconds of data that it wants before an event's onset and after its end.
+        longest_s: The most signal that it looks at.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        path = STARTER if path is None else path
+        file = read_model(path, "classifier")
+        with blaming_model(path):
+            self._judge = judge = Judge(file)
+            before_s, after_s = map(float, file.manifest["margins_s"])
+        self.classes = judge.classes
+        self.note = judge.note
+        self.margins_s = (before_s, after_s)
+        self.longest_s = judge.conditioning.window_length / judge.conditioning.sampling_rate
+
+    def classify(self, traces: Any, sampling_rate: float | None = None) -> Classification:
+        """Label one event from raw data at any rate, gain and offset. Each station has one vote.
+
+        Args:
+            traces: Blocks or ObsPy traces (one, a list or a Stream), or an array of shape (n,) or
+                (stations, n). The event is found within them, and need not be at their start.
+            sampling_rate: Samples per second, for an array.
+
+        Returns:
+            The verdict. Its label is "unknown", and its note says why, if no trace is usable or
+            the event is unlike those that trained a `fusion` model.
+        """
+        return self._judge(_as_blocks(traces, sampling_rate)).classification
+
+
+def _as_blocks(traces: Any, sampling_rate: float | None) -> list[Block]:
+    listed = isinstance(traces, list | tuple) or hasattr(traces, "traces")
+    items = list(traces) if listed else [traces]
+    if all(isinstance(item, Block) or hasattr(item, "stats") for item in items):
+        blocks = [item if isinstance(item, Block) else block_from_trace(item) for item in items]
+        for block in blocks:
+            if getattr(block.samples, "ndim", 0) != 1:
+                raise InputError(f"{block.channel}: samples must be an array of shape (n,)")
+        return blocks
+    samples, rate = as_samples(traces, "traces"), check_rate(sampling_rate)
+    if samples.ndim > 2:
+        raise InputError(f"traces must have shape (n,) or (stations, n), not {samples.shape}")
+    rows = samples if samples.ndim == 2 else [samples]
+    return [Block(f".{number}..Z", 0, rate, row) for number, row in enumerate(rows)]

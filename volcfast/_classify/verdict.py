@@ -1,0 +1,94 @@
+"""A loaded model, whatever its method, judging one event."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._classify.conditioning import Conditioning
+from volcfast._classify.methods.interface import Scorer
+from volcfast._classify.voting import Voter, choose_voters, softmax
+from volcfast._event import Classification
+from volcfast._model_file import ModelFile
+
+UNKNOWN = "unknown"
+
+# Imported on demand, so that a model loads only the kernels and libraries that it uses.
+_SCORERS = {
+    "fusion": ("fusion", "FusionScorer"),
+    "dnn": ("dnn", "DnnScorer"),
+    "templates": ("templates", "TemplateScorer"),
+    "hmm": ("hmm", "HmmScorer"),
+    "hmm-embedding": ("hmm", "HmmScorer"),
+    "frame-average": ("hmm", "HmmScorer"),
+    "svm": ("svm", "SvmScorer"),
+}
+
+
+class Verdict(NamedTuple):
+    """A classification and the method's own scores (classes,), which are None with no voter."""
+
+    classification: Classification
+    scores: np.ndarray | None
+
+
+class Judge:
+    """Conditions an event's traces, scores each station's, and counts the votes."""
+
+    def __init__(self, file: ModelFile) -> None:
+        manifest = file.manifest
+        self.method = str(manifest["method"])
+        if self.method not in _SCORERS:
+            raise ValueError(f"this volcfast has no method {self.method!r}")
+        self.classes = tuple(map(str, manifest["classes"]))
+        self.note = str(manifest["note"])
+        self.conditioning = Conditioning(**manifest["conditioning"])
+        self._temperature = float(manifest["temperature"])
+        module, name = _SCORERS[self.method]
+        scorer = getattr(import_module(f"volcfast._classify.methods.{module}"), name)
+        self._scorer: Scorer = scorer(file, self.conditioning)
+        self._prove_usable()
+
+    def __call__(self, traces: Iterable[Block]) -> Verdict:
+        voters = choose_voters(traces, self.conditioning)
+        if not voters:
+            reason = f"every trace is flat, too short, or sampled too slowly for {self._band()}"
+            return Verdict(Classification(UNKNOWN, note=self._noting(reason)), None)
+        scores, strangeness = self._count(voters)
+        chances = softmax(scores / self._temperature)
+        probabilities = dict(zip(self.classes, chances.tolist(), strict=True))
+        caveat = self._band_caveat(voters[0].trace.sampling_rate)
+        if strangeness > 1:
+            note = self._noting(caveat, "unlike any event in training")
+            return Verdict(Classification(UNKNOWN, None, probabilities, note), scores)
+        label, note = self.classes[scores.argmax()], self._noting(caveat)
+        return Verdict(Classification(label, probabilities[label], probabilities, note), scores)
+
+    def _count(self, voters: list[Voter]) -> tuple[np.ndarray, float]:
+        opinions = [self._scorer(voter.signal) for voter in voters]
+        weights = np.array([voter.weight for voter in voters])
+        shares = weights / weights.sum()
+        scores, strangeness = zip(*opinions, strict=True)
+        return shares @ np.array(scores), float(shares @ strangeness)
+
+    def _band_caveat(self, sampling_rate: float) -> str:
+        if self.conditioning.covers(sampling_rate):
+            return ""
+        return f"data at {sampling_rate:g} Hz lack the top of {self._band()}"
+
+    def _band(self) -> str:
+        return "the model's band, {:g}-{:g} Hz".format(*self.conditioning.band)
+
+    def _noting(self, *caveats: str) -> str:
+        return "; ".join(filter(None, (self.note, *caveats)))
+
+    def _prove_usable(self) -> None:
+        """Score a chirp, so that parts which do not fit together fail now and not in a long run."""
+        count = self.conditioning.window_length
+        chirp = np.sin(np.pi / 2 * np.arange(1, count) ** 2 / count)
+        with np.errstate(all="ignore"):
+            scores = self([Block("...", 0, self.conditioning.sampling_rate, chirp)]).scores
+        if scores is None or not np.isfinite(scores).all() or not self._temperature > 0:
+            raise ValueError("its scores are not finite")

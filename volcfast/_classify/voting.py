@@ -1,0 +1,61 @@
+"""One vote per station, and how the votes become an event's probabilities."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from volcfast._block import Block, is_horizontal
+from volcfast._classify.conditioning import Conditioning, Signal
+from volcfast._sources.missing import split_missing
+from volcfast._sources.sensors import choose_channels
+
+_NOISE_CONTRAST = 4.0  # what noise alone typically reaches
+_WEIGHT_RANGE = (0.25, 4.0)
+
+
+class Voter(NamedTuple):
+    """A station's gap-free trace, and the signal that was made from it."""
+
+    trace: Block
+    signal: Signal
+
+    @property
+    def weight(self) -> float:
+        """Grows with clarity, so that stations which recorded only noise hardly count."""
+        clarity = math.log(max(self.signal.contrast / _NOISE_CONTRAST, 1.0))
+        return min(max(clarity, _WEIGHT_RANGE[0]), _WEIGHT_RANGE[1])
+
+
+def choose_voters(traces: Iterable[Block], conditioning: Conditioning) -> list[Voter]:
+    """Each station's best usable trace. Those that lack the band vote only if all do."""
+    channels: dict[str, list[Voter]] = defaultdict(list)
+    for trace in traces:
+        for piece in split_missing(trace):
+            if signal := conditioning.prepare(piece.samples, piece.sampling_rate):
+                channels[piece.channel].append(Voter(piece, signal))
+    voters = [_strongest(pieces) for pieces in channels.values()]
+    if len(voters) <= 1:
+        return voters
+    voters = [each for each in voters if conditioning.covers(each.trace.sampling_rate)] or voters
+    chosen = choose_channels(voter.trace for voter in voters)
+    stations: dict[str, Voter] = {}
+    for voter in sorted(voters, key=lambda v: (is_horizontal(v.trace.channel), v.trace.channel)):
+        if voter.trace.channel in chosen:
+            stations.setdefault(voter.trace.station, voter)
+    return list(stations.values())
+
+
+def softmax(scores: np.ndarray) -> np.ndarray:
+    """Scores (..., classes) as probabilities."""
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def _strongest(pieces: list[Voter]) -> Voter:
+    """Of the pieces between a channel's gaps, the one that holds most of the event."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return max(pieces, key=lambda v: v.signal.peak * float(np.linalg.norm(v.signal.event)))
