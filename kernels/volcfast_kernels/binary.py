@@ -61,7 +61,7 @@ def crc32c_word(state: int, word: int) -> int:
 
 @subroutine
 def crc32c(state: int, data: Any, start: int, end: int) -> int:
-    """Advance a CRC-32C over data[start:end]. It starts at, and is finally xored with, 2**32 - 1."""
+    """Advance a CRC-32C over data[start:end]. The caller inverts its first and last states."""
     while start + 8 <= end:
         state = crc32c_word(state, read_int64(data, start, False))
         start += 8

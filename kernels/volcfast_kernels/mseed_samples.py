@@ -23,7 +23,7 @@ _RIGHT_SHIFT, _FIELDS, _ILLEGAL = 13, 14, 15
 
 def _layouts() -> np.ndarray:
     """Rows by (Steim-2?, big-endian?, the word's 2-bit code, the word's own top 2 bits)."""
-    steim1 = [[(0, 32)] * 4, [(4, 8)] * 4, [(2, 16)] * 4, [(1, 32)] * 4]
+    steim1: list[Any] = [[(0, 32)] * 4, [(4, 8)] * 4, [(2, 16)] * 4, [(1, 32)] * 4]
     steim2 = [*steim1[:2], [None, (1, 30), (2, 15), (3, 10)], [(5, 6), (6, 5), (7, 4), None]]
     table = np.zeros((2, 2, 4, 4, _ROW), np.int32)
     for level, big, code, top in np.ndindex(table.shape[:-1]):

@@ -22,6 +22,19 @@ _DOCUMENT = re.compile(
 )
 
 
+def read_head(path: Path) -> bytes:
+    """Enough of a file's start to tell its kind."""
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+
+
+def is_document(path: Path, head: bytes) -> bool:
+    """Whether this is a table, a note or the like, which may lie among waveforms."""
+    return bool(_DOCUMENT.fullmatch(path.name)) and not (
+        _TEXT_WAVEFORM.search(head) or is_miniseed(head)
+    )
+
+
 class Files:
     """Indexes files and folders, each file once however often it is named."""
 
@@ -48,13 +61,12 @@ class Files:
             self._problems.unreadable(path, error)
 
     def _index_file(self, path: Path, named: bool) -> Iterator[Piece]:
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-        if is_miniseed(head):
-            pieces = list(index_miniseed(path, self._problems))
-        elif not named and _DOCUMENT.fullmatch(path.name) and not _TEXT_WAVEFORM.search(head):
+        head = read_head(path)
+        if not named and is_document(path, head):
             self._problems.skip(path, "not a waveform file")
             return
+        if is_miniseed(head):
+            pieces = list(index_miniseed(path, self._problems))
         elif not head:
             raise InputError("the file is empty")
         elif head.startswith(_COMPRESSED):

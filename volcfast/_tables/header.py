@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from volcfast._errors import InputError
+from volcfast._tables.text import OtherKindError
 
 Synonyms = Mapping[str, Sequence[str]]
 
@@ -39,7 +40,9 @@ class Header(NamedTuple):
     columns: dict[str, Column]
 
 
-def find_header(lines: Sequence[str], required: Synonyms, optional: Synonyms) -> Header:
+def find_header(
+    lines: Sequence[str], path: object, required: Synonyms, optional: Synonyms
+) -> Header:
     """The line that names the required columns, below any title and comments."""
     wanted = {**required, **optional}
     spellings = {name: _spellings(name, synonyms) for name, synonyms in wanted.items()}
@@ -55,22 +58,27 @@ def find_header(lines: Sequence[str], required: Synonyms, optional: Synonyms) ->
         found = len(required.keys() & header.columns.keys())
         return found, not spaced, not commented, len(header.columns)
 
-    best = max(candidates, key=merit, default=Header(0, ",", [], {}))
+    best = max(filter(_is_plausible, candidates), key=merit, default=Header(0, ",", [], {}))
     if absent := [name for name in required if name not in best.columns]:
         seen = ", ".join(best.headings)[:120]
-        raise InputError(
-            f"no column named {' or '.join(absent)}; line {best.line + 1} has {seen!r}"
+        raise OtherKindError(
+            f"{path}: no column named {' or '.join(absent)}; line {best.line + 1} has {seen!r}"
         )
     keys = [_key(heading) for heading in best.headings]
     for column in best.columns.values():
         if keys.count(keys[column.position]) > 1:
-            raise InputError(f"two columns are named {best.headings[column.position]!r}")
+            raise InputError(f"{path}: two columns are named {best.headings[column.position]!r}")
     return best
 
 
 def is_comment(line: str) -> bool:
     """Whether a line, or a cell, starts a comment."""
     return line.lstrip(' \t"').startswith("#")
+
+
+def _is_plausible(header: Header) -> bool:
+    """Any sentence splits at its spaces, so there a word or two in many is no evidence."""
+    return header.delimiter != " " or len(header.columns) >= min(3, len(header.headings) / 2)
 
 
 def _splits(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:

@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
 from volcfast._errors import InputError
+from volcfast._tables.text import OtherKindError
 
 _CHUNK = 1 << 16
 
@@ -36,7 +37,7 @@ def elements(
     except ParseError as error:
         raise InputError(f"{path}: broken XML ({error})") from error
     if name != root:
-        raise InputError(f"{path}: expected an XML document of <{root}>, found <{name}>")
+        raise OtherKindError(f"{path}: expected an XML document of <{root}>, found <{name}>")
 
 
 def text_of(element: Element, path: str) -> str:

@@ -134,10 +134,7 @@ def parse_table(
 ) -> list[Row]:
     """As `read_table`, for a file whose text has been read."""
     lines = [line + "\n" for line in text.split("\n")]
-    try:
-        table = _Table(path, find_header(lines, required, optional))
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
+    table = _Table(path, find_header(lines, path, required, optional))
     width = len(table.header.headings)
     rows = []
     for line, cells in _records(lines, table):

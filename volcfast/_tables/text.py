@@ -20,6 +20,10 @@ _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _log = logging.getLogger(__name__)
 
 
+class OtherKindError(InputError):
+    """The file lacks the columns, or the root element, of the kind that was asked for."""
+
+
 def read_text(path: str | os.PathLike[str]) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or a Windows code page. Lines end in a line feed."""
     try:

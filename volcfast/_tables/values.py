@@ -18,7 +18,7 @@ _ANGLE_MARKS = re.compile("[\\s:\u00b0\u00ba\u02da'\"\u2032\u2033\u201d]+")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MOMENT = re.compile(
     r"""(?P<date>.+?)
-    (?: (?:T|_|,?\ +|,) (?P<hour>\d\d?(?=:)|\d\d) :?(?P<minute>\d\d)
+    (?: (?:T|_|,?\ +(?!\d{4}\b)|,) (?P<hour>\d\d?(?=:)|\d\d) :?(?P<minute>\d\d)
         (?: :?(?P<second>\d\d) (?:[.,](?P<fraction>\d*))? )?
         \ ?(?P<half>[AP]M)? \ ?(?:Z|UTC?|GMT)?
         (?: (?P<sign>[+-]) (?P<zone_hour>\d\d) :?(?P<zone_minute>\d\d)? )?

@@ -1,0 +1,101 @@
+"""volcfast compare"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volcfast._atomic import replacing
+from volcfast._errors import InputError
+from volcfast._tables.printing import format_table
+
+_FILE = click.Path(path_type=Path)
+_FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+@click.command()
+@click.argument("catalog", type=_FILE)
+@click.argument("reference", type=_FILE)
+@click.option(
+    "--tolerance",
+    default=2.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How far apart in time two events may be and still match.",
+)
+@click.option(
+    "--training",
+    type=_FILE,
+    metavar="FILE",
+    help="The catalogue that a locator was trained on, to score success against its density.",
+)
+@click.option("--figure", type=_FILE, metavar="FILE", help="Draw the curves as PNG, SVG or PDF.")
+@click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
+def command(
+    catalog: Path,
+    reference: Path,
+    tolerance: float,
+    training: Path | None,
+    figure: Path | None,
+    as_json: bool,
+) -> None:
+    """Score a catalogue against a reference.
+
+    Gives recall, extra events and epicentre errors. Each catalogue is a table, QuakeML or a store.
+    """
+    from volcfast._catalog.comparison import compare_catalogs
+    from volcfast._catalog.reading import read_catalog
+
+    if figure and figure.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"{figure}: a figure's name must end in {', '.join(_FIGURE_SUFFIXES)}")
+    comparison = compare_catalogs(
+        read_catalog(catalog),
+        read_catalog(reference),
+        tolerance_s=tolerance,
+        training=read_catalog(training) if training else None,
+    )
+    scores = comparison.scores()
+    click.echo(json.dumps(scores, indent=2) if as_json else "\n\n".join(_report(scores, tolerance)))
+    if figure:
+        from volcfast._catalog.comparison_figure import plot_comparison
+
+        with replacing(figure) as scratch:
+            plot_comparison(comparison).savefig(scratch, dpi=150)
+
+
+def _report(scores: dict[str, Any], tolerance_s: float) -> Iterator[str]:
+    yield (
+        f"Matched {scores['matched']} of {scores['reference']} reference events within "
+        f"{tolerance_s:g} s: recall {_percent(scores['recall'])}.\n"
+        f"Extra: {scores['extra']} of the {scores['found']} found."
+    )
+    if not scores["located"]:
+        reason = "no matched event is located in both" if scores["matched"] else "nothing matched"
+        yield f"No epicentres to compare: {reason}."
+        return
+    errors = ("Located", "Mean km", "Median km", "Within 1 km")
+    groups = [("All matched", *_errors(scores))]
+    if scores["flagged"]:
+        groups.append(("Not flagged", *_errors(scores["unflagged"])))
+    yield format_table(("Epicentre error", *errors), groups)
+    if scores["unlocated"]:
+        yield f"Matched but not located, and so outside every distance: {scores['unlocated']}."
+    curve = scores["cumulative_error"]
+    limits = (f"{point['error_km']:g}" for point in curve)
+    shares = (_percent(point["share"]) for point in curve)
+    yield format_table(("Within km", *limits), [("Share", *shares)])
+    if density := scores.get("training_density"):
+        groups = [(group["training_events"], *_errors(group)) for group in density]
+        yield format_table(("Training events within 1 km", *errors), groups)
+
+
+def _errors(scores: dict[str, Any]) -> tuple[Any, ...]:
+    distances = (scores["mean_error_km"], scores["median_error_km"])
+    kilometres = (None if distance is None else f"{distance:.2f}" for distance in distances)
+    return scores["located"], *kilometres, _percent(scores["within_1_km"])
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}"
