@@ -1,0 +1,61 @@
+"""`volcfast families`."""
+
+from pathlib import Path
+
+import click
+
+from volcfast._atomic import replacing
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
+@click.option("--catalog", required=True, type=Path, help="The events to group.")
+@click.option("--out", required=True, type=Path, help="Folder for the table, stacks and figures.")
+@click.option("--band", required=True, nargs=2, type=float, metavar="LOW HIGH", help="In Hz.")
+@click.option("--length", type=float, help="Seconds compared per channel.  [default: 4 / LOW]")
+@click.option(
+    "--threshold",
+    default=0.7,
+    show_default=True,
+    type=click.FloatRange(0, 1),
+    help="Lowest mean similarity at which groups merge.",
+)
+@click.option("--threads", type=int, help="[default: one per core]")
+def command(
+    inputs: tuple[Path, ...],
+    catalog: Path,
+    out: Path,
+    band: tuple[float, float],
+    length: float | None,
+    threshold: float,
+    threads: int | None,
+) -> None:
+    """Group a catalogue's events into families of similar waveforms."""
+    from volcfast._catalog.reading import read_catalog
+    from volcfast._correlate import figures
+    from volcfast._correlate.families import check_event_count, find_families, write_families
+    from volcfast._correlate.templates import cut_templates
+    from volcfast._sources.waveforms import Waveforms
+
+    events = read_catalog(catalog)
+    check_event_count(len(events))
+    data = Waveforms(inputs)
+    templates = cut_templates(events, data, band=band, length_s=length)
+    grouping = find_families(templates, threshold=threshold, threads=threads)
+    write_families(out, grouping)
+    for name, draw in (
+        ("matrix", figures.matrix_figure),
+        ("timeline", figures.timeline_figure),
+        ("stacks", figures.stacks_figure),
+    ):
+        with replacing(out / f"{name}.png") as scratch:
+            draw(grouping).savefig(scratch, dpi=130)
+
+    members = sum(len(family.members) for family in grouping.families)
+    click.echo(
+        f"{len(grouping.families)} families hold {members} of {len(templates)} events: "
+        f"{out / 'families.csv'}"
+    )
+    if not grouping.families:
+        click.echo(f"No two events are as alike as --threshold {threshold:g}.")
+    data.raise_if_damaged()

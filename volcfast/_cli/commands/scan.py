@@ -1,0 +1,73 @@
+"""`volcfast scan`."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volcfast._errors import InputError
+from volcfast._progress import progress
+from volcfast._time import SECOND
+
+_log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
+@click.option("--catalog", required=True, type=Path, help="The events to use as templates.")
+@click.option(
+    "--template-data",
+    multiple=True,
+    type=Path,
+    help="The waveforms of those events, if they are not in INPUT. May be repeated.",
+)
+@click.option("--out", required=True, type=Path, help="Folder for the catalogue of matches.")
+@click.option("--band", required=True, nargs=2, type=float, metavar="LOW HIGH", help="In Hz.")
+@click.option("--length", type=float, help="Of a template, in seconds.  [default: 4 / LOW]")
+@click.option(
+    "--mad",
+    default=10.0,
+    show_default=True,
+    help="Threshold in median absolute deviations; 0 leaves only --min-score.",
+)
+@click.option("--min-score", default=0.0, help="Lowest mean correlation that counts.")
+@click.option("--threads", type=int, help="[default: one per core]")
+def command(
+    inputs: tuple[Path, ...],
+    catalog: Path,
+    template_data: tuple[Path, ...],
+    out: Path,
+    band: tuple[float, float],
+    length: float | None,
+    **options: Any,
+) -> None:
+    """Find repeats of catalogued events in continuous data."""
+    from volcfast._catalog.export import write_catalog
+    from volcfast._catalog.reading import read_catalog
+    from volcfast._correlate.scanner import scan_waveforms
+    from volcfast._correlate.templates import cut_templates
+    from volcfast._sources.waveforms import Waveforms
+
+    data = Waveforms(inputs)
+    source = Waveforms(template_data) if template_data else data
+    templates = cut_templates(read_catalog(catalog), source, band=band, length_s=length)
+    wanted = {trace.channel for template in templates for trace in template.traces}
+    usable = {segment.channel for segment in data.segments if segment.sampling_rate > 2 * band[1]}
+    if absent := ", ".join(sorted(wanted - usable)):
+        if not wanted & usable:
+            raise InputError(f"INPUT has none of the templates' channels in the band: {absent}")
+        _log.warning("INPUT has no data in the band for %s.", absent)
+
+    events, reached_ns = [], data.start_ns
+    with progress("Scanning", (data.end_ns - data.start_ns) // SECOND, "s") as advance:
+        for until_ns, matches in scan_waveforms(data, templates, **options):
+            events += matches
+            advance((until_ns - reached_ns) // SECOND)
+            reached_ns = until_ns
+    write_catalog(out, events)
+    click.echo(f"{len(events)} matches of {len(templates)} templates: {out / 'catalog.csv'}")
+    if not events:
+        click.echo("Nothing reached the threshold on enough channels; see --mad and --min-score.")
+    data.raise_if_damaged()
+    source.raise_if_damaged()

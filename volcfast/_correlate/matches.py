@@ -1,0 +1,43 @@
+"""Describing a template's match as a catalogue event."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from volcfast._correlate.network_sum import Placed
+from volcfast._event import Classification, Event, Origin, TemplateMatch
+from volcfast._time import format_time
+
+
+def matched_event(
+    placed: Placed, data: Mapping[str, np.ndarray], index: int, shift_ns: int, score: float
+) -> Event:
+    """The template's event, `shift_ns` later, which is at `index` of each channel's `data`."""
+    parent, amplitudes, stations = placed.template.event, [], set()
+    for trace, delay in zip(placed.template.traces, placed.delays, strict=True):
+        if trace.channel not in data:
+            continue
+        window = data[trace.channel][index + delay :][: placed.length]
+        if np.ptp(window) > 0:
+            # A least-squares fit, which noise does not inflate as it would a ratio of peaks.
+            shape = trace.samples - trace.samples.mean(dtype=np.float64)
+            amplitudes.append(window @ shape / (shape @ shape))
+            stations.add(trace.station)
+    moment = format_time(parent.time_ns + shift_ns)[:-4].translate(str.maketrans("", "", "-:"))
+    label, place = parent.classification, parent.origin
+    return Event(
+        event_id=f"{moment}-{parent.event_id}",
+        onset_ns=parent.onset_ns + shift_ns,
+        duration_s=parent.duration_s,
+        n_stations=len(stations),
+        classification=label and Classification(label.label, note=label.note),
+        origin=place and _inherited(place, shift_ns),
+        match=TemplateMatch(parent.event_id, score, len(amplitudes), float(np.median(amplitudes))),
+        missing_stations=tuple(sorted({t.station for t in placed.template.traces} - stations)),
+    )
+
+
+def _inherited(origin: Origin, shift_ns: int) -> Origin:
+    """The same place. The errors and picks were the template's own, so they stay behind."""
+    place = origin.latitude, origin.longitude, origin.depth_km
+    return Origin(origin.time_ns + shift_ns, *place, method="template", flags=origin.flags)

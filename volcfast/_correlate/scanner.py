@@ -1,0 +1,260 @@
+"""Scanning a network's continuous data with templates."""
+
+import heapq
+import math
+import statistics
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, count, groupby
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._correlate.grid import Grid, filtered, needed_times
+from volcfast._correlate.matches import matched_event
+from volcfast._correlate.network_sum import Candidate, Criteria, Placed, TemplateGroup
+from volcfast._correlate.templates import SHORTEST, Template
+from volcfast._denoise.filters import check_band
+from volcfast._errors import InputError
+from volcfast._event import Event
+from volcfast._sources.waveforms import Waveforms
+from volcfast._threads import map_in_threads, thread_count
+
+_SPAN = 1 << 16  # samples in the default window
+_LONGEST_SPAN = 1 << 22
+_GROUP_SIZE = 32  # templates: enough to share the data's transforms, few enough for the cache
+
+
+class TemplateScanner:
+    """Finds repeats of templates in continuous data: push blocks, get events.
+
+    Each channel's Pearson r is shifted by the template's moveout, and the weighted mean over the
+    live channels is the score. Time is worked through in windows counted from 1970, each with its
+    own threshold, so neither the blocks' sizes nor where a run starts changes a match.
+
+    Args:
+        templates: From `cut_templates`, with one band and sampling rate.
+        mad: A match stands this many median absolute deviations above its window's median.
+            0 leaves `min_score` as an absolute threshold.
+        min_score: The lowest score that counts.
+        min_channels: The fewest live channels that count, for templates that have that many.
+        separation_s: Of matches closer than this, by any templates, only the best is kept.
+            By default it is the time that a typical template spans across the network.
+        window_s: By default 65,536 samples. A match is reported when its window is complete.
+        threads: How many to use; by default one per core.
+
+    Attributes:
+        channels: Those that the templates use. Blocks of others are ignored.
+    """
+
+    def __init__(
+        self,
+        templates: Iterable[Template],
+        *,
+        mad: float = 10.0,
+        min_score: float = 0.0,
+        min_channels: int = 3,
+        separation_s: float | None = None,
+        window_s: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        templates = list(templates)
+        self._band, self._grid = _check_templates(templates)
+        self._criteria = _check_criteria(Criteria(mad, min_score, min_channels))
+        self._threads = thread_count(threads)
+        self._placed = [Placed.on(self._grid, *numbered) for numbered in enumerate(templates)]
+        self._before = max(0, -min(min(each.delays) for each in self._placed))
+        self._after = max(0, *(max(each.delays) + each.length for each in self._placed))
+        extents = [max(each.delays) - min(each.delays) + each.length for each in self._placed]
+        self._separation = self._samples(separation_s, "separation_s", statistics.median(extents))
+        shortest = 4 * max(self._separation, *extents)
+        self._span = max(self._samples(window_s, "window_s", max(_SPAN, 4 * shortest)), shortest)
+        self._groups = [
+            TemplateGroup(members, self._span, self._before, self._after)
+            for members in _grouped(self._placed)
+        ]
+        self.channels = sorted({trace.channel for each in templates for trace in each.traces})
+        self._latest_ns = dict.fromkeys(self.channels, -math.inf)
+        self._waiting: list[tuple[int, int, Block]] = []  # a heap by start time, then arrival
+        self._arrivals = count()
+        self._in_use: list[Block] = []
+        self._next_window: float = -math.inf
+        self._held: list[tuple[Candidate, Event]] = []  # one that the next window may yet beat
+
+    def push(self, blocks: Block | Iterable[Block], until_ns: int | None = None) -> list[Event]:
+        """Take raw blocks, which are copied, and return the matches that are now certain.
+
+        `until_ns` promises that all data before that time has come. Without it, the scanner waits
+        for every channel, and so holds on to the others' data while one is silent.
+        """
+        for block in [blocks] if isinstance(blocks, Block) else blocks:
+            if block.channel in self._latest_ns and len(block.samples):
+                owned = replace(block, samples=block.samples.copy())
+                heapq.heappush(self._waiting, (block.start_ns, next(self._arrivals), owned))
+                self._latest_ns[block.channel] = max(self._latest_ns[block.channel], block.end_ns)
+        return self._advance(min(self._latest_ns.values()) if until_ns is None else until_ns)
+
+    def flush(self) -> list[Event]:
+        """Return the remaining matches, because the data has ended."""
+        return self._advance(math.inf)
+
+    def needed_times(self, start_ns: int, end_ns: int) -> tuple[int, int]:
+        """The interval of data that decides the matches timed in [start_ns, end_ns)."""
+        first = (self._grid.slot(start_ns) - self._separation - 1) // self._span
+        last = (self._grid.slot(end_ns) + self._separation + 1) // self._span
+        return self._window_times(first)[0], self._window_times(last)[1]
+
+    def _samples(self, seconds: float | None, name: str, default: float) -> int:
+        if seconds is None:
+            return round(default)
+        longest = float(_LONGEST_SPAN / self._grid.rate)
+        if not 0 < seconds <= longest:
+            raise InputError(f"{name} must be above 0 and at most {longest:g} s, not {seconds!r}")
+        return math.ceil(seconds * self._grid.rate)
+
+    def _window_slots(self, window: int) -> tuple[int, int]:
+        return window * self._span - self._before, (window + 1) * self._span + self._after
+
+    def _window_times(self, window: int) -> tuple[int, int]:
+        return needed_times(self._grid, self._band, *self._window_slots(window))
+
+    def _advance(self, until_ns: float) -> list[Event]:
+        events = []
+        while self._in_use or self._waiting:
+            earliest_ns = (self._in_use[0] if self._in_use else self._waiting[0][2]).start_ns
+            reached = (self._grid.slot(earliest_ns) - self._after) // self._span
+            window = int(max(self._next_window, reached))
+            end_ns = self._window_times(window)[1]
+            if end_ns > until_ns:
+                return events
+            while self._waiting and self._waiting[0][0] < end_ns:
+                self._in_use.append(heapq.heappop(self._waiting)[2])
+            events += self._settle(self._scan(window), (window + 1) * self._span)
+            self._next_window, next_start_ns = window + 1, self._window_times(window + 1)[0]
+            self._in_use = [block for block in self._in_use if block.end_ns > next_start_ns]
+        if self._held and self._window_times(int(self._next_window))[1] <= until_ns:
+            events.append(self._held.pop()[1])
+        return events
+
+    def _scan(self, window: int) -> list[tuple[Candidate, Event]]:
+        """One window's matches in time order, declustered among themselves."""
+        first, last = self._window_slots(window)
+        data = self._filtered(first, last)
+        found = map_in_threads(
+            lambda group: group.find(data, self._criteria), self._groups, self._threads
+        )
+        matches = []
+        for peak in _declustered(chain.from_iterable(found), self._separation):
+            placed, slot = self._placed[peak.template], window * self._span + peak.slot
+            shift_ns = self._grid.time(slot - self._grid.slot(placed.template.event.time_ns))
+            event = matched_event(placed, data, slot - first, shift_ns, peak.score)
+            matches.append((peak._replace(slot=slot), event))
+        return matches
+
+    def _filtered(self, first: int, last: int) -> Mapping[str, np.ndarray]:
+        blocks = defaultdict(list)
+        for block in self._in_use:
+            blocks[block.channel].append(block)
+        each = map_in_threads(
+            lambda own: filtered(own, self._grid, self._band, first, last).astype(np.float64),
+            list(blocks.values()),
+            self._threads,
+        )
+        pairs = zip(blocks, each, strict=True)
+        return {name: samples for name, samples in pairs if not np.isnan(samples).all()}
+
+    def _settle(self, matches: list[tuple[Candidate, Event]], end_slot: int) -> list[Event]:
+        """Decluster across the edge between two windows, and hold back a match near the next."""
+        if self._held and matches and matches[0][0].slot - self._held[0][0].slot < self._separation:
+            matches[0] = max(self._held.pop(), matches[0], key=lambda match: match[0].strength)
+        matches, self._held = self._held + matches, []
+        if matches and end_slot - matches[-1][0].slot < self._separation:
+            self._held = [matches.pop()]
+        return [event for _, event in matches]
+
+
+def scan_waveforms(
+    waveforms: Waveforms,
+    templates: Iterable[Template],
+    start_ns: int | None = None,
+    end_ns: int | None = None,
+    **options: Any,
+) -> Iterator[tuple[int, list[Event]]]:
+    """Yield (time reached, matches) for the matches timed in [start_ns, end_ns).
+
+    It reads the lead-in and lead-out that it needs, so adjoining intervals together give exactly
+    what one would. `options` go to `TemplateScanner`.
+    """
+    scanner = TemplateScanner(templates, **options)
+    start, end = (-(2**63) if start_ns is None else start_ns), (2**63 if end_ns is None else end_ns)
+
+    def within(events: list[Event]) -> list[Event]:
+        return [event for event in events if start <= event.time_ns < end]
+
+    for until_ns, blocks in waveforms.batches(*scanner.needed_times(start, end), scanner.channels):
+        yield until_ns, within(scanner.push(blocks, until_ns))
+    yield min(end, waveforms.end_ns), within(scanner.flush())
+
+
+def _grouped(placed: Sequence[Placed]) -> Iterator[Sequence[Placed]]:
+    """Groups of equal size, each of one template length."""
+    by_length = attrgetter("length")
+    for _, alike in groupby(sorted(placed, key=by_length), by_length):
+        members = list(alike)
+        groups = math.ceil(len(members) / _GROUP_SIZE)
+        yield from (members[first::groups] for first in range(groups))
+
+
+def _declustered(candidates: Iterable[Candidate], separation: int) -> list[Candidate]:
+    """In time order, the candidates that are not close to a stronger one that was kept."""
+    kept: list[Candidate] = []
+    for candidate in sorted(
+        candidates, key=lambda each: (-each.strength, each.slot, each.template)
+    ):
+        at = bisect_left(kept, candidate.slot, key=attrgetter("slot"))
+        neighbours = kept[max(at - 1, 0) : at + 1]
+        if all(abs(other.slot - candidate.slot) >= separation for other in neighbours):
+            kept.insert(at, candidate)
+    return kept
+
+
+def _check_criteria(criteria: Criteria) -> Criteria:
+    if not (0 <= criteria.mad < math.inf and 0 <= criteria.min_score <= 1):
+        raise InputError(
+            f"mad must be at least 0 and min_score from 0 to 1, "
+            f"not {criteria.mad!r} and {criteria.min_score!r}"
+        )
+    if criteria.mad == criteria.min_score == 0:
+        raise InputError("with mad 0, min_score must be above 0, or everything would match")
+    if criteria.min_channels < 1:
+        raise InputError(f"min_channels must be at least 1, not {criteria.min_channels!r}")
+    return criteria
+
+
+def _check_templates(templates: list[Template]) -> tuple[tuple[float, float], Grid]:
+    """The band and grid that the templates share."""
+    if not templates:
+        raise InputError("there are no templates to scan with")
+    for template in templates:
+        name, weights = f"template {template.event.event_id}", template.channel_weights()
+        lengths = {len(trace.samples) for trace in template.traces}
+        if len(lengths) != 1 or min(lengths) < SHORTEST:
+            raise InputError(f"{name} needs traces of one length, at least {SHORTEST} samples")
+        if len({trace.channel for trace in template.traces}) < len(template.traces):
+            raise InputError(f"{name} has a channel twice")
+        if len(weights) != len(template.traces) or not all(0 < w < math.inf for w in weights):
+            raise InputError(f"{name} needs one positive weight per trace")
+        if not all(np.ptp(trace.samples) > 0 for trace in template.traces):
+            raise InputError(f"{name} has a trace that is flat or has missing samples")
+        farthest_ns = max(abs(trace.start_ns - template.event.time_ns) for trace in template.traces)
+        if Grid.at(template.traces[0].sampling_rate).slot(farthest_ns) > _LONGEST_SPAN // 16:
+            raise InputError(f"{name} has a trace far from its event's time")
+    grids = {Grid.at(trace.sampling_rate) for each in templates for trace in each.traces}
+    if len(grids) > 1 or len({tuple(template.band) for template in templates}) > 1:
+        raise InputError("the templates of one scanner must share a band and a sampling rate")
+    grid = grids.pop()
+    return check_band(templates[0].band, float(grid.rate)), grid
