@@ -25,6 +25,7 @@ CUTS = ("run", "tight", "fixed")
 
 _MARGINS_S = (15.0, 60.0)  # simulated around each event, for any cut to choose from
 _LONGEST_S = 80.0
+_NEIGHBOURS = (0, 0, 0, 0, 0, 1, 1, 2)
 
 
 def simulated_events(
@@ -35,8 +36,14 @@ def simulated_events(
     with progress("Simulating", len(seeds) * len(LABELS), "event") as advance:
         for seed in seeds:
             for label in LABELS:
-                event = simulate_event(label, seed, stations=stations, margins_s=_MARGINS_S)
                 rng = generator(seed, label, "cut")
+                event = simulate_event(
+                    label,
+                    seed,
+                    stations=stations,
+                    margins_s=_MARGINS_S,
+                    neighbours=rng.choice(_NEIGHBOURS),
+                )
                 first_s, last_s = _span_s(event, rng.choice(list(cuts)), rng)
                 span = (event.onset_ns + to_ns(first_s), event.onset_ns + to_ns(last_s))
                 traces = tuple(trace.cut(*span) for trace in event.traces)

@@ -15,6 +15,9 @@ LABELS = ("LP", "VT", "TR", "OT")
 
 _SHARES = {"tremor": 2.0, "regional": 2.0, "rockfall": 2.0}  # within a class; the rest have 1
 _SAMPLING_RATES = (40.0, 50.0, 100.0, 100.0, 200.0)
+_SWARMING = ("vt", "lp")
+_DEEP_KM = {"vt": (5, 15), "lp": (5, 35)}
+_DEEP_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,13 @@ def simulate_event(
     sampling_rate: float | None = None,
     snr_db: float | None = None,
     margins_s: tuple[float, float] = (5.0, 5.0),
+    neighbours: int = 0,
 ) -> LabelledEvent:
     """One event of a class in `LABELS`, or of a kind in `KINDS`.
 
     The traces run from `margins_s[0]` before the onset to `margins_s[1]` after the end. The rate
-    and the SNR are drawn unless given. A glitch shows on one of the stations only.
+    and the SNR are drawn unless given. A glitch shows on one of the stations only. `neighbours`
+    weaker events happen within half a minute, and count for neither the onset nor the end.
     """
     rng = shapes.generator(seed, label)
     kind = label if label in KINDS else _draw_kind(label, rng)
@@ -54,6 +59,8 @@ def simulate_event(
         source = replace(source, snr_db=snr_db)
     signals = network.signals(source)
     onset_ns, end_ns = _visible_span(signals)
+    for _ in range(neighbours):
+        signals += network.signals(_draw_neighbour(source, network, rng))
 
     before_s, after_s = margins_s
     network = replace(network, start_ns=onset_ns - to_ns(before_s))
@@ -79,16 +86,30 @@ def _draw_network(kind: str, stations: int, rng: np.random.Generator) -> Network
 
 
 def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Source:
+    """A source from a wider range than the usual one of its kind."""
     reach_km = shapes.log_uniform(rng, *((70, 450) if kind == "regional" else (0.2, 5)))
     azimuth = rng.uniform(0, 2 * np.pi)
-    return network.source(
+    deep = kind in _DEEP_KM and rng.random() < _DEEP_SHARE
+    source = network.source(
         kind,
         0.0,
         east_km=reach_km * np.sin(azimuth),
         north_km=reach_km * np.cos(azimuth),
-        snr_db=rng.triangular(8, 16, 45),
+        depth_km=rng.uniform(*_DEEP_KM[kind]) if deep else None,
+        snr_db=rng.triangular(6, 15, 45),
         seed=int(rng.integers(2**62)),
     )
+    return replace(source, frequency_hz=source.frequency_hz * shapes.log_uniform(rng, 0.8, 1.3))
+
+
+def _draw_neighbour(source: Source, network: Network, rng: np.random.Generator) -> Source:
+    """A weaker event close in time: in a swarm, one of the same kind from the same place."""
+    if source.kind in _SWARMING:
+        other = replace(source, seed=int(rng.integers(2**62)))
+    else:
+        other = _draw_source(str(rng.choice(_SWARMING)), network, rng)
+    time_ns = source.time_ns + to_ns(rng.uniform(-15, 25))
+    return replace(other, time_ns=time_ns, snr_db=source.snr_db - rng.uniform(2, 22))
 
 
 def _visible_span(signals: list[Block]) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from volcfast._simulate import shapes
 from volcfast._simulate.sites import Site, anti_alias
 
 _CODA_BANDS_HZ = 2.0 ** np.arange(-0.5, 7, 1.5)
+_LONGEST_RISE_S = 6.0
 
 
 class Path(NamedTuple):
@@ -61,10 +62,11 @@ def propagate(
 
 
 def _scattered(since_s: np.ndarray, path: Path, travel_s: float) -> np.ndarray:
-    """The envelope that follows a direct wave; it broadens with distance and scattering."""
-    since_s = np.maximum(since_s, 0)
-    spread_s = (0.4 + 0.6 * travel_s**0.85) * math.sqrt(max(path.site.scattering, 0.1))
-    rise_s = 0.06 * min(spread_s, 3.0) * max(path.site.scattering, 0.1) / path.sharpness**2
+    """The envelope that follows a direct wave. It broadens with distance and scattering, until in
+    the loose layers of a volcano energy diffuses and peaks seconds after the first arrival."""
+    since_s, scattering = np.maximum(since_s, 0), max(path.site.scattering, 0.1)
+    spread_s = (0.4 + 0.6 * travel_s**0.85) * math.sqrt(scattering)
+    rise_s = min(0.06 * min(spread_s, 3.0) * scattering / path.sharpness**2, _LONGEST_RISE_S)
     return -np.expm1(-since_s / rise_s) / (1 + since_s / spread_s)
 
 

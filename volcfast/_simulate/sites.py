@@ -21,7 +21,7 @@ class Site:
     resonances: tuple[tuple[float, float, float], ...] = ()  # Hz, quality, added gain
     kappa_s: float = 0.01  # near-surface attenuation, exp(-pi kappa f)
     coda_q: float = 30.0  # at 1 Hz
-    scattering: float = 1.0  # 0 leaves only direct waves, which are alike on all stations
+    scattering: float = 1.0  # 0 leaves only the direct waves; at 10 they drown in a spindle
     band_hz: tuple[float, float] = (0.03, np.inf)  # the instrument's corners
     noise_counts: float = NOISE_COUNTS
     noise_slope: float = -0.3  # amplitude goes as frequency to this power
@@ -119,8 +119,8 @@ def any_site(rng: np.random.Generator) -> Site:
             for _ in range(rng.integers(0, 4))
         ),
         kappa_s=log_uniform(rng, 0.005, 0.06),
-        coda_q=log_uniform(rng, 15, 90),
-        scattering=log_uniform(rng, 0.4, 3),
+        coda_q=log_uniform(rng, 18, 120),
+        scattering=log_uniform(rng, 0.4, 16),
         band_hz=(low, high),
         noise_counts=NOISE_COUNTS * log_uniform(rng, 0.5, 2),
         noise_slope=rng.uniform(-1.5, 0.4),
