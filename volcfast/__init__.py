@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from volcfast._denoise.denoiser import Denoiser, denoise
     from volcfast._errors import InputError
     from volcfast._event import Classification, Event, Origin, Pick
+    from volcfast._pipeline.batch import run
+    from volcfast._settings import Settings
     from volcfast._tables.stations import Station, read_stations
 
 _HOMES = {
@@ -31,6 +33,7 @@ _HOMES = {
     "InputError": "_errors",
     "Origin": "_event",
     "Pick": "_event",
+    "Settings": "_settings",
     "Station": "_tables.stations",
     "TemplateBank": "_correlate.bank",
     "TemplateScanner": "_correlate.scanner",
@@ -41,6 +44,7 @@ _HOMES = {
     "mncc_peaks": "_correlate.mncc",
     "read_catalog": "_catalog.reading",
     "read_stations": "_tables.stations",
+    "run": "_pipeline.batch",
 }
 
 __all__ = [
@@ -52,6 +56,7 @@ __all__ = [
     "InputError",
     "Origin",
     "Pick",
+    "Settings",
     "Station",
     "TemplateBank",
     "TemplateScanner",
@@ -62,6 +67,7 @@ __all__ = [
     "mncc_peaks",
     "read_catalog",
     "read_stations",
+    "run",
 ]
 
 

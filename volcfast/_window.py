@@ -13,6 +13,8 @@ class Detection:
     onsets: tuple[Pick, ...]
     end_ns: int
     impulsive: bool  # False for an emergent signal or tremor, whose onsets are rough
+    follows: bool = False  # it began before another event had died away
+    cut_short: bool = False  # the next event began before it had
 
     @property
     def onset_ns(self) -> int:

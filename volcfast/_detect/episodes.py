@@ -32,6 +32,7 @@ class Episode:
     last_alive: int  # frame
     followed: int  # the first frame not yet looked at
     floors: dict[str, float]  # by channel: the levels of the tremor beneath it
+    follows: bool  # it interrupted another
 
     @property
     def onset_ns(self) -> int:
@@ -77,10 +78,10 @@ class Episodes:
         state, frame = self.state, self._frame(group[0].time_ns)
         present = state.event or state.tremor
         if state.event and not state.event.impulsive and frame <= self._risen_by(state.event):
-            floors, state.event = state.event.floors, None  # the same event, with sharp onsets
-            self._begin(group, impulsive=True, floors=floors)
+            same = state.event  # now with sharp onsets
+            self._begin(group, True, same.floors, same.follows)
         elif present is None or self._interrupts(group, present):
-            self._begin(group, impulsive=True, floors=self._make_way(group[0].time_ns))
+            self._begin(group, True, *self._make_way(group[0].time_ns))
 
     def offer_rise(self, frame: int, seen: np.ndarray) -> None:
         """Start an emergent event. `seen` (channels, frames) says where, from `frame` on."""
@@ -94,7 +95,7 @@ class Episodes:
             for channel, row in zip(self.state.triggers, seen, strict=True)
             if row.any()
         )
-        self._begin(onsets, impulsive=False, floors=self._make_way(frame * hop_ns))
+        self._begin(onsets, False, *self._make_way(frame * hop_ns))
 
     def follow(self, first: int, last: int) -> int:
         """Follow the episodes up to frame `last`, and return the first frame free of them."""
@@ -120,34 +121,39 @@ class Episodes:
             return distinct or weight(group) > _SHARPER * weight(event.onsets)
         # The beating of coda and the swelling of tremor make onsets too, so levels must agree.
         after = self.state.levels(frame, frame + self.delay + 3)
-        if not event.impulsive or self._is_tremor(event, frame):
+        if not event.impulsive or self.is_tremor(event, frame):
             before = self.state.levels(frame - activity.PAST_FRAMES, frame)
             return activity.gets_louder(before, after, activity.SURGE, self.scales)
         before = self.state.levels(frame - 3, frame)
         return fits or activity.gets_louder(before, after, _LOUDER_THAN_CODA, self.scales)
 
-    def _is_tremor(self, event: Episode, frame: int) -> bool:
+    def is_tremor(self, event: Episode, frame: int) -> bool:
+        """Whether, by this frame, an event has lasted and is not dying away."""
         first = self._frame(event.onset_ns)
         lasting = frame - first >= SUSTAINED_FRAMES and frame - event.last_alive <= 2
         return event is self.state.tremor or (
             lasting and activity.is_steady(self.state.levels(first, frame - 1))
         )
 
-    def _make_way(self, start_ns: int) -> dict[str, float]:
-        """End the present event or put it beneath, and return the floors for the next one."""
+    def _make_way(self, start_ns: int) -> tuple[dict[str, float], bool]:
+        """End the present event or put it beneath. Returns the next one's `floors` and `follows`."""
         state, frame = self.state, self._frame(start_ns)
-        if state.event and not state.tremor and self._is_tremor(state.event, frame):
+        follows = state.event is not None and state.event.last_alive >= frame - 1
+        if state.event and not state.tremor and self.is_tremor(state.event, frame):
             state.event, state.tremor = None, state.event
         elif state.event:
-            self._end(state.event, start_ns)
+            self._end(state.event, start_ns, cut_short=True)
         if not state.tremor:
-            return {}
+            return {}, follows
         before = np.nan_to_num(state.levels(frame - activity.PAST_FRAMES, frame - 1))
-        return dict(zip(state.triggers, (2 * np.median(before, axis=1)).tolist(), strict=True))
+        floors = (2 * np.median(before, axis=1)).tolist()
+        return dict(zip(state.triggers, floors, strict=True)), True
 
-    def _begin(self, onsets: list[Onset], *, impulsive: bool, floors: dict[str, float]) -> None:
+    def _begin(
+        self, onsets: list[Onset], impulsive: bool, floors: dict[str, float], follows: bool
+    ) -> None:
         first, last = self._frame(onsets[0].time_ns), self._frame(onsets[-1].time_ns)
-        self.state.event = Episode(onsets, impulsive, last + 1, first, floors)
+        self.state.event = Episode(onsets, impulsive, last + 1, first, floors, follows)
         self.state.armed = False
 
     def _follow(self, episode: Episode, last: int) -> int:
@@ -182,12 +188,12 @@ class Episodes:
         ]
         return sorted(episode.onsets + later)
 
-    def _end(self, episode: Episode, latest_ns: int) -> None:
+    def _end(self, episode: Episode, latest_ns: int, *, cut_short: bool = False) -> None:
         end_ns = min((episode.last_alive + 1) * self.scales.hop_ns, latest_ns)
         onsets = episode.onsets if episode.impulsive else self._with_latecomers(episode, end_ns)
         picks = tuple(Pick(onset.channel, onset.time_ns) for onset in onsets)
         end_ns = max(end_ns, picks[-1].time_ns + self.scales.short_ns)
-        self.ended.append(Detection(picks, end_ns, episode.impulsive))
+        self.ended.append(Detection(picks, end_ns, episode.impulsive, episode.follows, cut_short))
         if episode is self.state.tremor:
             self.state.tremor = None
         else:

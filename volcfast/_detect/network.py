@@ -52,6 +52,12 @@ class NetworkDetector:
         starts = (episode.onset_ns for episode in self.state.episodes)
         return min([(self.state.frame or 0) * self.scales.hop_ns, *starts])
 
+    @property
+    def ongoing_tremor(self) -> list[Episode]:
+        """The open episodes that have lasted, and are not dying away."""
+        frame = self.state.frame or 0
+        return [each for each in self.state.episodes if self._episodes.is_tremor(each, frame)]
+
     def advance(self, until_ns: int) -> list[Detection]:
         """The detections that have ended, given that all data before `until_ns` was pushed."""
         state, hop_ns, delay = self.state, self.scales.hop_ns, self._episodes.delay

@@ -51,6 +51,11 @@ class Scales:
         return max(2.5 / self.band[0], 4 * self.period_s)
 
     @cached_property
+    def shortest_stretch_s(self) -> float:
+        """The least unbroken data in which an onset can be found."""
+        return self.settling_s + (LONG_SPANS + 5) * self.short_ticks * self.tick_s
+
+    @cached_property
     def level_scatter(self) -> float:
         """The standard deviation of a frame's level in Gaussian noise, whose mean level is one."""
         return 1 / math.sqrt(self.hop_s * (self.band[1] - self.band[0]))

@@ -1,0 +1,31 @@
+"""volcfast run"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volcfast._cli.pipeline_options import analyst_from, pipeline_options
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
+@pipeline_options
+def command(inputs: tuple[Path, ...], out: Path, threads: int | None, **options: Any) -> None:
+    """Detect, classify and locate the events in files.
+
+    INPUT is waveform files or folders. Writes catalog.csv, catalog.xml (QuakeML), catalog.geojson
+    and report.html, with the store and the settings that made them.
+    """
+    analyst = analyst_from(**options)
+
+    from volcfast._catalog.store_reader import StoreReader
+    from volcfast._pipeline import results
+    from volcfast._sources.waveforms import Waveforms
+
+    waveforms = Waveforms(inputs)
+    results.catalogue_files(waveforms, analyst, out, threads)
+    with StoreReader(out / results.STORE_NAME) as store:
+        results.export(store, out, analyst.locator, waveforms, inputs)
+        click.echo("\n".join(results.summarise(store, out, analyst)))
+    waveforms.raise_if_damaged()

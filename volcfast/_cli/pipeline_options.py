@@ -1,0 +1,79 @@
+"""The options that `run`, `archive`, `stream` and `config` share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from volcfast._errors import InputError
+from volcfast._locate.methods import LOCATION_METHODS
+from volcfast._settings import Settings
+
+if TYPE_CHECKING:
+    from volcfast._pipeline.analyst import Analyst
+
+Decorator = Callable[[Any], Any]
+
+
+def _file(flag: str, help: str) -> Decorator:
+    return click.option(flag, type=Path, metavar="FILE", help=help)
+
+
+def _stacked(*options: Decorator) -> Decorator:
+    def decorate(function: Any) -> Any:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+setting_options = _stacked(
+    click.option(
+        "--band",
+        nargs=2,
+        type=float,
+        metavar="LOW HIGH",
+        help="The band that the events occupy, in Hz.  [default: 1 15]",
+    ),
+    click.option("--vp", "vp_km_s", type=float, metavar="KM_S", help="P velocity.  [default: 4]"),
+    _file("--velocity", "A 1-D model instead: depth_km,vp_km_s,vs_km_s."),
+    _file("--model", "A classifier from `train`.  [default: the starter model]"),
+    _file("--locator", "A learned locator from `train-locator`."),
+    click.option(
+        "--location", type=click.Choice(LOCATION_METHODS), help="How to locate.  [default: auto]"
+    ),
+    _file("--corrections", "A table of station corrections."),
+    _file("--config", "TOML settings, as `config` writes them. Flags override it."),
+)
+
+pipeline_options = _stacked(
+    _file("--stations", "Coordinates, as a table or StationXML. Without them nothing is located."),
+    click.option("--out", required=True, type=Path, metavar="DIR", help="The output folder."),
+    setting_options,
+    click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Cores to use."),
+)
+
+
+def settings_from(config: Path | None, **flags: Any) -> Settings:
+    """The settings file, or the defaults, with the given flags on top."""
+    from volcfast._settings_file import read_settings
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    if "vp_km_s" in given:
+        if "velocity" in given:
+            raise InputError("give --vp or --velocity, not both")
+        given["velocity"] = None
+    return replace(read_settings(config) if config else Settings(), **given)
+
+
+def analyst_from(stations: Path | None, **options: Any) -> "Analyst":
+    """Load everything that the options name, so that a bad file fails before the long work."""
+    settings = settings_from(**options)
+
+    from volcfast._pipeline.analyst import Analyst
+    from volcfast._pipeline.batch import as_stations
+
+    return Analyst(settings, as_stations(stations))

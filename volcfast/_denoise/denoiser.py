@@ -1,0 +1,129 @@
+"""The public denoising interface."""
+
+from typing import Any
+
+import numpy as np
+
+from volcfast._arrays import as_samples, check_rate
+from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
+from volcfast._denoise.stretch import FRAME, StretchDenoiser
+from volcfast._errors import InputError
+from volcfast._sources.missing import _runs as stretches_of
+from volcfast._sources.missing import find_missing, zero_run_length
+from volcfast._threads import map_in_threads
+
+
+def denoise(
+    x: Any,
+    sampling_rate: float,
+    *,
+    method: str = DEFAULT_METHOD,
+    noise: Any = None,
+    threads: int | None = None,
+) -> np.ndarray:
+    """Reduce the noise in one or more signals.
+
+    Args:
+        x: Samples, shape (..., n), or an ObsPy Trace or Stream.
+        sampling_rate: In Hz.
+        method: "smooth", a Wiener gain on an SNR smoothed over time and frequency; or one of the
+            published "butterworth", "ss", "wf", "mss" and "mwf", which all low-pass at 25 Hz.
+        noise: A recording of noise alone, shape (m,) or (..., m) with m >= 256. Without one, each
+            signal's noise is tracked from its own event-free frames.
+        threads: How many signals to work on at once; None uses every core.
+
+    Returns:
+        float32, shaped like `x`. Only "butterworth" keeps a constant offset. Gaps stay gaps:
+        missing samples come back as NaN, and long runs of zeros as zeros.
+    """
+    samples = as_samples(x, "x")
+    _check(sampling_rate, method)
+    noises = None if noise is None else _per_signal(as_samples(noise, "noise"), samples.shape)
+    out = np.empty(samples.shape, np.float32)
+
+    def run(row: tuple[int, ...]) -> None:
+        own_noise = None if noises is None else noises[row]
+        Denoiser(sampling_rate, method=method, noise=own_noise)._run(samples[row], out[row], True)
+
+    map_in_threads(run, list(np.ndindex(samples.shape[:-1])), threads)
+    return out
+
+
+class Denoiser:
+    """`denoise` for one signal that arrives in blocks, with the same options.
+
+    What `push` and `flush` return, joined, is exactly what `denoise` gives for the whole signal.
+    Output lags by at most 256 samples, but starts only after 6272, which give the first noise
+    estimate.
+    """
+
+    def __init__(
+        self, sampling_rate: float, *, method: str = DEFAULT_METHOD, noise: Any = None
+    ) -> None:
+        self._rate = _check(sampling_rate, method)
+        known = None if noise is None else _noise_stretches(_one_signal(noise, "noise"), self._rate)
+        self._stretch = StretchDenoiser(self._rate, method, known)
+        self._zeros = 0  # that ended the last block; the next one tells whether they are a gap
+
+    def push(self, x: Any) -> np.ndarray:
+        """Take the next samples (n,), and return the float32 samples that are now finished."""
+        return self._emit(_one_signal(x, "x"), final=False)
+
+    def flush(self) -> np.ndarray:
+        """Return the remaining samples, because the signal has ended."""
+        return self._emit(np.empty(0, np.float32), final=True)
+
+    def _emit(self, samples: np.ndarray, *, final: bool) -> np.ndarray:
+        if self._zeros:
+            samples = np.concatenate([np.zeros(self._zeros, samples.dtype), samples])
+        out = np.empty(self._stretch.backlog + len(samples), np.float32)
+        return out[: self._run(samples, out, final)]
+
+    def _run(self, samples: np.ndarray, out: np.ndarray, final: bool) -> int:
+        """Write what is finished to `out`, and return how much that is."""
+        missing, self._zeros = find_missing(samples, self._rate), 0
+        if not final and len(samples) and samples[-1] == 0:
+            ending = np.append(samples[::-1][: zero_run_length(self._rate)] != 0, True)
+            self._zeros = int(ending.argmax())
+        certain = len(samples) - self._zeros
+        parts = [(0, certain)] if missing is None else stretches_of(~missing[:certain]).tolist()
+        written = position = 0
+        for first, last in [*parts, (certain, certain)]:
+            if first > position:
+                written += self._stretch.finish(out[written:])
+                out[written : written + first - position] = samples[position:first]
+                written += first - position
+            if last > first:
+                written += self._stretch.feed(samples[first:last], out[written:])
+            position = last
+        if final or self._zeros == zero_run_length(self._rate):
+            written += self._stretch.finish(out[written:])
+        return written
+
+
+def _check(sampling_rate: float, method: str) -> float:
+    if method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    return check_rate(sampling_rate)
+
+
+def _one_signal(x: Any, name: str) -> np.ndarray:
+    samples = as_samples(x, name)
+    if samples.ndim != 1:
+        raise InputError(f"{name} must be one signal of shape (n,), not {samples.shape}")
+    return samples
+
+
+def _per_signal(noise: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        return np.broadcast_to(noise, (*shape[:-1], noise.shape[-1]))
+    except ValueError as error:
+        raise InputError(f"noise of shape {noise.shape} does not fit x of shape {shape}") from error
+
+
+def _noise_stretches(noise: np.ndarray, rate: float) -> list[np.ndarray]:
+    missing = find_missing(noise, rate)
+    parts = [noise] if missing is None else [noise[a:b] for a, b in stretches_of(~missing)]
+    if not (usable := [part for part in parts if len(part) >= FRAME]):
+        raise InputError(f"noise needs {FRAME} samples in a row that are neither missing nor zero")
+    return usable

@@ -1,0 +1,1 @@
+"""The one stateful core behind files, archives and live data."""

@@ -1,0 +1,104 @@
+"""From a detection and its waveforms to a catalogue's event."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from volcfast._block import Block, station_of
+from volcfast._classify.model import STARTER, Classifier
+from volcfast._detect.scales import LONG_SPANS, Scales
+from volcfast._event import Event
+from volcfast._locate.locator import Locator
+from volcfast._locate.velocity import VelocityModel, read_velocity
+from volcfast._pipeline.measuring import is_clipped, measure
+from volcfast._settings import FILE_SETTINGS, Settings
+from volcfast._tables.stations import Inventory, Station
+from volcfast._time import SECOND, format_time, to_ns
+from volcfast._window import Detection, EventWindow
+
+_TRACKED_FRAMES = 60  # an event this long is also located in sliding windows
+
+
+def event_id(onset_ns: int) -> str:
+    """The onset to the millisecond, so that reprocessing gives an event the same name."""
+    return "vf" + format_time(onset_ns)[:23].replace("-", "").replace(":", "")
+
+
+class Analyst:
+    """The models that settings name, loaded once. It has no state, and threads may share it."""
+
+    def __init__(self, settings: Settings, stations: Sequence[Station]) -> None:
+        self.settings, self.scales = settings, Scales(settings.band)
+        self.inventory = Inventory(stations)
+        self.classifier = Classifier(settings.model)
+        if settings.velocity:
+            velocity = read_velocity(settings.velocity)
+        else:
+            velocity = VelocityModel.uniform(settings.vp_km_s, settings.vs_km_s)
+        heights = [station.elevation_m or 0.0 for station in stations] or [0.0]
+        self.vp_km_s = velocity.speed("P", -min(heights) / 1000)  # it bounds the delays
+        self.locator = Locator(
+            self.inventory,
+            band=settings.band,
+            velocity=velocity,
+            method=settings.location,
+            corrections=settings.corrections,
+            model=settings.locator,
+        )
+        noise_s = (LONG_SPANS + 1) * self.scales.short_ns / SECOND + self.scales.settling_s
+        margins = (self.classifier.margins_s, self.locator.margins_s, (noise_s, 0.0))
+        self.before_ns, self.after_ns = (to_ns(max(side)) for side in zip(*margins, strict=True))
+
+    def provenance(self) -> dict[str, Any]:
+        """What decides the results, for the store. A file is known by its contents."""
+        facts = asdict(self.settings) | {"model": self.settings.model or STARTER}
+        for name in FILE_SETTINGS:
+            if facts[name]:
+                facts[name] = hashlib.sha256(Path(facts[name]).read_bytes()).hexdigest()[:16]
+        return facts
+
+    def analyse(self, window: EventWindow, expected: Iterable[str]) -> Event:
+        """Classify, locate and measure. `expected` are the stations that should have had data."""
+        detection = window.detection
+        triggered = {pick.channel for pick in detection.onsets}
+        heard = [trace for trace in window.traces if trace.channel in triggered]
+        lasting = detection.end_ns - detection.onset_ns >= _TRACKED_FRAMES * self.scales.hop_ns
+        flags = {
+            "emergent": not detection.impulsive,
+            "overlapping": detection.follows or detection.cut_short,
+            "clipped": any(is_clipped(t.cut(detection.onset_ns, detection.end_ns)) for t in heard),
+            "truncated": all(t.end_ns <= detection.end_ns + 2 * self.scales.hop_ns for t in heard),
+        }
+        return Event(
+            event_id(detection.onset_ns),
+            detection.onset_ns,
+            duration_s=(detection.end_ns - detection.onset_ns) / SECOND,
+            n_stations=len(detection.onsets),
+            onsets=detection.onsets,
+            classification=self.classifier.classify(self._for_classifier(detection, heard)),
+            origin=self.locator.locate(window),
+            track=self.locator.track(window) if lasting else (),
+            measurements=measure(detection, heard, self.scales),
+            missing_stations=self._missing(window, expected),
+            flags=tuple(name for name, raised in flags.items() if raised),
+        )
+
+    def _for_classifier(self, detection: Detection, traces: list[Block]) -> list[Block]:
+        """A classifier looks for the strongest signal, so neighbouring events are cut off."""
+        before_ns, after_ns = map(to_ns, self.classifier.margins_s)
+        if detection.follows:
+            before_ns = min(before_ns, 4 * self.scales.short_ns)
+        end_ns = detection.end_ns + (0 if detection.cut_short else after_ns)
+        return [trace.cut(detection.onset_ns - before_ns, end_ns) for trace in traces]
+
+    def _missing(self, window: EventWindow, expected: Iterable[str]) -> tuple[str, ...]:
+        onset_ns, find = window.detection.onset_ns, self.inventory.find
+        present = {
+            station_of(t.channel) for t in window.traces if t.start_ns <= onset_ns < t.end_ns
+        }
+        absent = set(expected) - present
+        accounted = {find(code, onset_ns) for code in present | absent}
+        listed = {find(station.code, onset_ns) for station in self.inventory.stations}
+        return tuple(sorted(absent | {each.code for each in listed - accounted if each}))

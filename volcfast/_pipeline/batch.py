@@ -1,0 +1,83 @@
+"""Driving the pipeline over recorded waveforms."""
+
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from volcfast._amplitudes import AmplitudeRow
+from volcfast._denoise.filters import check_band
+from volcfast._detect.clock import nominal_rate
+from volcfast._errors import InputError
+from volcfast._event import Event
+from volcfast._pipeline.analyst import Analyst
+from volcfast._pipeline.core import END_OF_TIME, Pipeline
+from volcfast._settings import Settings
+from volcfast._sources.sensors import choose_channels
+from volcfast._sources.waveforms import Waveforms
+from volcfast._tables.stations import Station, read_stations
+
+StationSource = str | os.PathLike[str] | Iterable[Station] | None
+
+
+class Step(NamedTuple):
+    """What one slice of the input brought."""
+
+    reached_ns: int
+    undecided_ns: int  # every event with an earlier onset has now been given
+    events: list[Event]
+    amplitudes: list[AmplitudeRow]
+
+
+def run(
+    waveforms: Any,
+    *,
+    stations: StationSource = None,
+    settings: Settings | None = None,
+    threads: int | None = None,
+) -> list[Event]:
+    """Detect, classify and locate the events in recorded data.
+
+    Args:
+        waveforms: Files, folders, ObsPy streams or traces, or Blocks; one, or a list of any.
+            A damaged file is logged as a warning and skipped.
+        stations: A station file, or Stations. Without them, events are not located.
+        settings: By default, `Settings()`.
+        threads: None uses every core. The result does not depend on it.
+
+    Returns:
+        The events, in order of time.
+    """
+    analyst = Analyst(settings or Settings(), as_stations(stations))
+    steps = process(Waveforms(waveforms), analyst, threads=threads)
+    return sorted((event for step in steps for event in step.events), key=lambda e: e.time_ns)
+
+
+def as_stations(stations: StationSource) -> list[Station]:
+    if isinstance(stations, str | os.PathLike):
+        return read_stations(stations)
+    listed = list(stations or ())
+    if not all(isinstance(station, Station) for station in listed):
+        raise InputError("stations must be the name of a file, or a list of volcfast.Station")
+    return listed
+
+
+def process(
+    waveforms: Waveforms,
+    analyst: Analyst,
+    *,
+    start_ns: int | None = None,
+    threads: int | None = 1,
+    **slicing: int,
+) -> Iterator[Step]:
+    """Run the pipeline from `start_ns` to the end of the data, in bounded memory."""
+    band = analyst.settings.band
+    check_band(band, max(nominal_rate(segment.sampling_rate) for segment in waveforms.segments))
+    channels = choose_channels(waveforms.segments, band=band)
+    pipeline = Pipeline(analyst, threads=threads)
+    pipeline.watch(channels)
+    for until_ns, blocks in waveforms.batches(start_ns, None, channels, **slicing):
+        pipeline.push(blocks)
+        events = pipeline.advance(until_ns)
+        yield Step(until_ns, pipeline.undecided_ns, events, pipeline.take_amplitudes())
+    events = pipeline.advance(END_OF_TIME)
+    yield Step(waveforms.end_ns, END_OF_TIME, events, pipeline.take_amplitudes())

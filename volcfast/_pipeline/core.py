@@ -1,0 +1,167 @@
+"""Timed blocks in, events out. The size of the blocks never changes the answer."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from volcfast._amplitudes import AmplitudeRow
+from volcfast._block import Block, is_horizontal, station_of
+from volcfast._detect.clock import Clock, nominal_rate
+from volcfast._detect.episodes import NetworkState
+from volcfast._detect.history import History
+from volcfast._detect.network import NetworkDetector
+from volcfast._event import Event, Pick
+from volcfast._pipeline.analyst import Analyst, event_id
+from volcfast._threads import map_in_threads, thread_count
+from volcfast._time import format_time
+from volcfast._window import Detection, EventWindow
+
+END_OF_TIME = 2**63 - 1
+_WORTH_THREADS = 1 << 18  # samples
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Channel:
+    clock: Clock = field(default_factory=Clock)
+    history: History = field(default_factory=History)
+
+
+@dataclass
+class PipelineState:
+    """All that the pipeline remembers, as plain data that `snapshot` can save."""
+
+    channels: dict[str, Channel] = field(default_factory=dict)
+    network: NetworkState = field(default_factory=NetworkState)
+    waiting: list[Detection] = field(default_factory=list)  # for the data after their end
+    until_ns: int = -END_OF_TIME  # all data before this has been pushed
+
+
+class Pipeline:
+    """`watch` channels, then alternate `push` and `advance`. `advance(END_OF_TIME)` finishes."""
+
+    def __init__(
+        self, analyst: Analyst, *, threads: int | None = 1, state: PipelineState | None = None
+    ) -> None:
+        self.analyst, self.state = analyst, state or PipelineState()
+        self._threads = thread_count(threads)
+        self._detector = NetworkDetector(
+            analyst.scales,
+            analyst.inventory,
+            analyst.vp_km_s,
+            analyst.settings.min_stations,
+            self.state.network,
+        )
+        self._warned: set[tuple[str, str]] = set()
+
+    def watch(self, channels: Iterable[str]) -> None:
+        """Add the channels of one sensor per station. Each station triggers on its vertical."""
+        triggers = {station_of(channel): channel for channel in self.state.network.triggers}
+        for channel in sorted(channels, key=lambda name: (is_horizontal(name), name)):
+            self.state.channels.setdefault(channel, Channel())
+            triggers.setdefault(station_of(channel), channel)
+        self.state.channels = dict(sorted(self.state.channels.items()))
+        self._detector.watch(triggers.values())
+
+    def push(self, blocks: Iterable[Block]) -> None:
+        """Take gap-free blocks of watched channels, each channel's in time order.
+
+        The samples are kept, not copied. Any from before the last `advance` are too late to use.
+        """
+        by_channel, total = defaultdict(list), 0
+        for block in blocks:
+            if self._is_usable(block):
+                by_channel[block.channel].append(block)
+                total += len(block.samples)
+        threads = self._threads if total > _WORTH_THREADS else 1
+        map_in_threads(self._push_channel, list(by_channel.values()), threads)
+
+    def advance(self, until_ns: int) -> list[Event]:
+        """Declare that all data before a time has been pushed, and get the finished events."""
+        state, analyst = self.state, self.analyst
+        if until_ns <= state.until_ns:
+            return []
+        state.until_ns = until_ns
+        for name, trigger in state.network.triggers.items():
+            if trigger.running and state.channels[name].clock.has_lapsed(until_ns):
+                trigger.stop()
+        state.waiting += self._detector.advance(until_ns)
+        # The hop to spare covers a short hole that the next block would bridge.
+        complete_ns = until_ns - analyst.after_ns - analyst.scales.hop_ns
+        ready = [each for each in state.waiting if each.end_ns <= complete_ns]
+        state.waiting = [each for each in state.waiting if each.end_ns > complete_ns]
+        events = map_in_threads(self._analyse, ready, self._threads)
+        oldest_ns = self.undecided_ns - analyst.before_ns
+        for channel in state.channels.values():
+            channel.history.forget_before(oldest_ns)
+        return events
+
+    @property
+    def undecided_ns(self) -> int:
+        """Every event with an onset before this time has been returned."""
+        return min([self._detector.undecided_ns, *(each.onset_ns for each in self.state.waiting)])
+
+    @property
+    def ongoing_tremor(self) -> list[Event]:
+        """The long events in progress, with their identifiers and onsets only."""
+        return [
+            Event(
+                event_id(episode.onset_ns),
+                episode.onset_ns,
+                n_stations=len(episode.onsets),
+                onsets=tuple(Pick(onset.channel, onset.time_ns) for onset in episode.onsets),
+                flags=("ongoing",),
+            )
+            for episode in self._detector.ongoing_tremor
+        ]
+
+    def take_amplitudes(self) -> list[AmplitudeRow]:
+        """The minutes completed since the last call."""
+        decided_ns = (self.state.network.frame or 0) * self.analyst.scales.hop_ns
+        triggers = self.state.network.triggers.items()
+        return [row for name, each in triggers for row in each.minutes.take(name, decided_ns)]
+
+    def _is_usable(self, block: Block) -> bool:
+        low, high = self.analyst.settings.band
+        if nominal_rate(block.sampling_rate) <= 2 * high:
+            nyquist = f"{block.sampling_rate / 2:g} Hz, its Nyquist frequency"
+            self._warn(block, block.channel, f"is left out: {low:g}-{high:g} Hz reaches {nyquist}")
+            return False
+        inventory = self.analyst.inventory
+        if inventory.stations and inventory.find(block.station, block.start_ns) is None:
+            self._warn(block, block.station, "has no coordinates: it detects, but does not locate")
+        return True
+
+    def _warn(self, block: Block, subject: str, problem: str) -> None:
+        if (subject, problem) not in self._warned:
+            self._warned.add((subject, problem))
+            _log.warning("%s at %s %s", subject, format_time(block.start_ns), problem)
+
+    def _push_channel(self, blocks: list[Block]) -> None:
+        channel = self.state.channels[blocks[0].channel]
+        trigger = self.state.network.triggers.get(blocks[0].channel)
+        for block in blocks:
+            if block.start_ns < self.state.until_ns:
+                block = block.cut(self.state.until_ns, block.end_ns)
+            placed, restart = channel.clock.place(block)
+            if len(placed.samples):
+                channel.history.append(placed)
+                if trigger:
+                    trigger.push(placed, restart or not trigger.running)
+
+    def _analyse(self, detection: Detection) -> Event:
+        start_ns = detection.onset_ns - self.analyst.before_ns
+        end_ns = detection.end_ns + self.analyst.after_ns
+
+        def overlap_ns(trace: Block) -> int:
+            return min(trace.end_ns, detection.end_ns) - max(trace.start_ns, detection.onset_ns)
+
+        traces = []
+        for channel in self.state.channels.values():
+            best = max(channel.history.stretches(start_ns, end_ns), key=overlap_ns, default=None)
+            if best is not None and overlap_ns(best) > 0:
+                traces.append(best)
+        expected = map(station_of, self.state.network.triggers)
+        return self.analyst.analyse(EventWindow(detection, tuple(traces)), expected)

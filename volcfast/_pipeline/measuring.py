@@ -1,0 +1,64 @@
+"""An event's size and spectral character."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._denoise.filters import bandpass
+from volcfast._detect.scales import LONG_SPANS, Scales
+from volcfast._event import Measurements
+from volcfast._window import Detection
+
+_CLIPPED_SAMPLES = 4  # at one extreme value, which a free waveform hardly ever repeats
+_CLIPPED_COUNTS = 100  # and far enough out for that not to be the digitiser's coarseness
+
+
+def measure(detection: Detection, traces: Sequence[Block], scales: Scales) -> Measurements | None:
+    """Measure on the one of the raw `traces` that has the highest signal-to-noise ratio."""
+    best = None
+    for trace in traces:
+        filtered = bandpass(trace.samples, trace.sampling_rate, scales.band)
+        block = Block(trace.channel, trace.start_ns, trace.sampling_rate, filtered)
+        signal = block.cut(detection.onset_ns, detection.end_ns)
+        quiet_until = detection.onset_ns - scales.short_ns // 2
+        noise = block.cut(quiet_until - LONG_SPANS * scales.short_ns, quiet_until).samples
+        if len(signal.samples) > 1 and (noise_power := _power(noise)) > 0:
+            ratio = _power(signal.samples) / noise_power
+            if ratio > (best[0] if best else 0):
+                best = ratio, signal
+    if best is None:
+        return None
+    ratio, signal = best
+    peak = float(np.abs(signal.samples).max())
+    dominant, index = _spectral_character(signal, scales.band)
+    return Measurements(signal.channel, peak, dominant, index, float(10 * np.log10(ratio)))
+
+
+def is_clipped(trace: Block) -> bool:
+    """Whether raw samples pile up at their highest or lowest value."""
+    samples = trace.samples
+    if len(samples) <= _CLIPPED_SAMPLES:
+        return False
+    piled = any(
+        np.count_nonzero(samples == extreme) >= _CLIPPED_SAMPLES
+        for extreme in (samples.min(), samples.max())
+    )
+    return piled and len(np.unique(samples)) > _CLIPPED_COUNTS
+
+
+def _power(samples: np.ndarray) -> float:
+    return float(np.square(samples, dtype=np.float64).mean()) if len(samples) else 0.0
+
+
+def _spectral_character(signal: Block, band: tuple[float, float]) -> tuple[float, float]:
+    """The dominant frequency, and the frequency index between the band's outer thirds."""
+    edges = np.geomspace(*band, 4)
+    fewest = max(len(signal.samples), 8 * signal.sampling_rate / (edges[1] - edges[0]))
+    size = 1 << int(fewest).bit_length()
+    spectrum = np.abs(np.fft.rfft(signal.samples.astype(np.float64), size))
+    low, lower, upper, high = np.ceil(edges * size / signal.sampling_rate).astype(int)
+    dominant = (low + spectrum[low:high].argmax()) * signal.sampling_rate / size
+    return float(dominant), float(
+        np.log10(spectrum[upper:high].mean() / spectrum[low:lower].mean())
+    )

@@ -1,0 +1,93 @@
+"""The output folder: the store, and what is exported from it."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from volcfast._atomic import replacing
+from volcfast._catalog.export import write_catalog
+from volcfast._catalog.store import Store
+from volcfast._catalog.store_reader import StoreReader
+from volcfast._errors import InputError
+from volcfast._pipeline.analyst import Analyst
+from volcfast._pipeline.batch import process
+from volcfast._progress import progress
+from volcfast._report.page import write_report
+from volcfast._settings_file import write_settings
+from volcfast._sources.waveforms import Waveforms
+from volcfast._time import SECOND
+
+STORE_NAME = "catalog.sqlite"
+SETTINGS_NAME = "settings.toml"
+
+
+def open_store(path: Path, analyst: Analyst) -> Store:
+    """Open or create a store, refusing one that other settings made."""
+    return Store(path, analyst.provenance(), stations=analyst.inventory.stations)
+
+
+def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: int | None) -> None:
+    """Replace the store in `out` with one of these waveforms, once that is complete."""
+    path = out / STORE_NAME
+    if path.exists():
+        with StoreReader(path) as old:
+            if old.finished_work() or old.state("stream"):
+                raise InputError(f"{path} belongs to an archive or live run; choose another --out")
+    seconds, reached_ns = (waveforms.end_ns - waveforms.start_ns) // SECOND, waveforms.start_ns
+    with (
+        replacing(path) as scratch,
+        open_store(scratch, analyst) as store,
+        store.transaction() as changes,
+        progress("Processing", seconds, "s") as advance,
+    ):
+        for step in process(waveforms, analyst, threads=threads):
+            changes.add_events(step.events)
+            changes.add_amplitudes(step.amplitudes)
+            advance((step.reached_ns - reached_ns) // SECOND)
+            reached_ns = step.reached_ns
+    write_settings(out / SETTINGS_NAME, analyst.settings)
+
+
+def export(
+    store: StoreReader, out: Path, locator: Any, waveforms: Any, data_paths: Sequence[Path]
+) -> None:
+    """Write the catalogue files and the report. `waveforms` and `locator` may be None."""
+    write_catalog(out, store.events())
+    band = tuple(store.settings["band"])
+    write_report(
+        out / "report.html",
+        store,
+        band=band,
+        waveforms=waveforms,
+        data_paths=data_paths,
+        locator=locator,
+    )
+
+
+def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
+    """A few lines on what was found, or on why nothing was."""
+    counts = store.label_counts()
+    if not counts:
+        yield f"No events: {_why_empty(store, analyst)}."
+    else:
+        flagged = [bool(event.origin.flags) for event in store.events() if event.origin]
+        labels = ", ".join(f"{count} {label or 'unlabelled'}" for label, count in counts.items())
+        yield f"{sum(counts.values())} events: {labels}."
+        if flagged:
+            yield f"{len(flagged)} located, {sum(flagged)} of them flagged as unreliable."
+        elif analyst.inventory.stations:
+            yield "None located: that takes three stations with coordinates and a signal."
+        else:
+            yield "None located: there is no station file."
+    if analyst.classifier.note:
+        yield analyst.classifier.note
+    yield f"Wrote catalog.csv, catalog.xml, catalog.geojson and report.html in {out}"
+
+
+def _why_empty(store: StoreReader, analyst: Analyst) -> str:
+    low, high = analyst.settings.band
+    minutes = sum(row.coverage for row in store.amplitudes() if row.rsam > 0)
+    needed_s = analyst.scales.shortest_stretch_s
+    if minutes * 60 < needed_s:
+        return f"no channel has the {needed_s:.0f} s of unbroken signal that detection needs"
+    return f"nothing in {low:g}-{high:g} Hz rose above the noise on enough stations"

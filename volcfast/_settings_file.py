@@ -1,0 +1,66 @@
+"""Settings as a commented TOML file."""
+
+import difflib
+import json
+import os
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from volcfast._atomic import replacing
+from volcfast._errors import InputError
+from volcfast._settings import FILE_SETTINGS, SETTING_NAMES, Settings
+from volcfast._tables.text import read_text
+
+FORMAT_VERSION = 1
+
+
+def read_settings(path: str | os.PathLike[str]) -> Settings:
+    """Read a settings file. Whatever it leaves out keeps its default."""
+    try:
+        values = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        known = f"this volcfast reads format {FORMAT_VERSION}"
+        raise InputError(f"{path}: format_version is {version!r}, and {known}")
+    for key in values:
+        if key not in SETTING_NAMES:
+            raise InputError(f"{path}: there is no setting {key!r}; {_suggestion(key)}")
+    for name in FILE_SETTINGS:
+        if isinstance(values.get(name), str):
+            values[name] = Path(path).parent / Path(values[name].replace("\\", "/")).expanduser()
+    try:
+        return Settings(**values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def format_settings(settings: Settings) -> str:
+    """TOML that `read_settings` reads back from any folder. What is unset is a commented example."""
+    lines = [
+        "# volcfast settings. Flags override them. File names are relative to this file.",
+        f"format_version = {FORMAT_VERSION}",
+    ]
+    for setting in fields(settings):
+        value, notes = getattr(settings, setting.name), setting.metadata
+        line = f"{setting.name} = {_toml(notes['example'] if value is None else value)}"
+        lines += ["", f"# {notes['meaning']}", f"# {line}" if value is None else line]
+    return "\n".join(lines) + "\n"
+
+
+def write_settings(path: str | os.PathLike[str], settings: Settings) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(format_settings(settings), encoding="utf-8")
+
+
+def _toml(value: Any) -> str:
+    plain = value.absolute().as_posix() if isinstance(value, Path) else value
+    return json.dumps(plain, ensure_ascii=False)  # these values are spelled alike in both
+
+
+def _suggestion(key: str) -> str:
+    begun = [name for name in SETTING_NAMES if name.startswith(key.lower())]
+    close = begun or difflib.get_close_matches(key.lower(), SETTING_NAMES, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"they are {', '.join(SETTING_NAMES)}"
