@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any, Protocol
 
 from volcfast._event import Classification, Event, Measurements, Origin, TemplateMatch
-from volcfast._tables.values import parse_number
 from volcfast._time import format_time
 
 PROBABILITY = "probability_"  # followed by the class
@@ -87,7 +86,7 @@ class Fields(Protocol):
 
     def text(self, name: str, *, default: str) -> str: ...
     def optional_number(self, name: str) -> float | None: ...
-    def starting_with(self, prefix: str) -> dict[str, str]: ...
+    def numbers_under(self, prefix: str) -> dict[str, float]: ...
 
 
 def read_details(fields: Fields) -> dict[str, Any]:
@@ -106,7 +105,7 @@ def read_details(fields: Fields) -> dict[str, Any]:
         "missing_stations": read_list(fields, "missing_stations"),
     }
     if label := text("label"):
-        chances = {k: parse_number(p) for k, p in fields.starting_with(PROBABILITY).items()}
+        chances = fields.numbers_under(PROBABILITY)
         confidence = fields.optional_number("confidence")
         details["classification"] = Classification(label, confidence, chances, text("note"))
     if text("channel") and text("peak_amplitude"):

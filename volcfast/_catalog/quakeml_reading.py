@@ -31,9 +31,9 @@ class _Node:
         text = self.text(name)
         return None if text in ("", "NaN", "INF") else values.parse_number(text) / scale
 
-    def starting_with(self, prefix: str) -> dict[str, str]:
+    def numbers_under(self, prefix: str) -> dict[str, float]:
         children = self.element.iterfind(prefix.rstrip("_"))
-        return {child.get("label", ""): child.text or "" for child in children}
+        return {child.get("label", ""): values.parse_number(child.text or "") for child in children}
 
 
 def parse_quakeml(text: str, path: str | os.PathLike[str]) -> Iterator[Event]:

@@ -1,5 +1,6 @@
 """Reading a catalogue in any of its forms."""
 
+import logging
 import os
 import re
 
@@ -12,6 +13,7 @@ from volcfast._tables.markup import is_xml
 from volcfast._tables.reader import COORDINATES, Row, parse_table
 from volcfast._tables.text import read_text
 from volcfast._tables.values import parse_time
+from volcfast._time import DAY
 
 _WHOLE_TIME = ("origin_time", "datetime", "event_time", "timestamp", "origin", "otime", "utc")
 _REQUIRED = {"time": (*_WHOLE_TIME, "fecha_hora", "start_time", "hour", "hr", "hora", "date")}
@@ -20,8 +22,7 @@ _OPTIONAL = {
     **COORDINATES,
     "event_id": ("id", "event", "evid"),
     "label": ("class", "event_type", "type", "clase", "tipo"),
-    "depth_km": ("depth", "dep", "evdp", "profundidad"),
-    "duration_s": ("duration",),
+    "depth_km": ("dep", "evdp", "profundidad"),
     "date": ("origin_date", "event_date", "fecha"),
     "year": ("yr",),
     "month": ("mo",),
@@ -30,6 +31,8 @@ _OPTIONAL = {
     "second": ("sec", "seconds"),
 }
 _DEPTH_RANGE_KM = (-9, 800)
+
+_log = logging.getLogger(__name__)
 
 
 def read_catalog(path: str | os.PathLike[str]) -> list[Event]:
@@ -45,7 +48,10 @@ def read_catalog(path: str | os.PathLike[str]) -> list[Event]:
     if is_xml(text):
         return list(parse_quakeml(text, path))
     rows = parse_table(text, path, _REQUIRED, _OPTIONAL)
-    return [_event(row, number) for number, row in enumerate(rows, 1)]
+    events = [_event(row, number) for number, row in enumerate(rows, 1)]
+    if events and all(event.time_ns % DAY == 0 for event in events):
+        _log.warning("%s: every event is at midnight; name the time of day's column time", path)
+    return events
 
 
 def _event(row: Row, number: int) -> Event:

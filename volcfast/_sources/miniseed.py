@@ -12,7 +12,7 @@ from volcfast._sources.pieces import Piece, Request
 from volcfast._sources.problems import Problems
 from volcfast._sources.records import Records, scan
 from volcfast._time import format_time
-from volcfast_kernels.mseed_headers import INCOMPLETE
+from volcfast_kernels.mseed_headers import INCOMPLETE, INVALID
 
 # Small enough to stay in the cache and make a short read cheap, large enough to keep Python idle.
 CHUNK_BYTES = 1 << 19
@@ -48,7 +48,9 @@ class RecordFinder:
         found = []
         at = 0
         while at < len(raw):
-            table, status = scan(data[at:], 0, final=final)
+            table, status = scan(data[at:], final=final)
+            if len(table) and status == INVALID and _is_cut_short(raw, at, table[-1]):
+                table = table[:-1]
             if len(table):
                 size = int(table["end"][-1])
                 found.append(
@@ -77,6 +79,13 @@ class RecordFinder:
         return end
 
 
+def _is_cut_short(raw: bytes, offset: int, record: np.void) -> bool:
+    """Whether another record starts inside this one, as when a logger restarts in mid-write."""
+    data = np.frombuffer(raw, np.uint8)
+    inside = _SIGNATURE.finditer(raw, offset + record["start"] + 1, offset + record["end"])
+    return any(len(scan(data[each.start() :], final=True)[0]) for each in inside)
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class _Extent:
     """Consecutive records in a file. Only their place is kept, so that memory stays flat."""
@@ -90,7 +99,7 @@ class _Extent:
         with Path(self.name).open("rb") as file:
             file.seek(self.position)
             data = np.frombuffer(file.read(self.size), np.uint8)
-        table, _ = scan(data, 0, final=True, verify=False)
+        table, _ = scan(data, final=True, verify=False)
         if len(table) != self.rows or any(
             table["start_ns"][piece.key] != piece.start_ns for piece, _, _ in requests
         ):

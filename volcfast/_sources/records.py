@@ -62,15 +62,13 @@ class Records:
                     problems.damage(self.name, "cannot decode records", where)
 
 
-def scan(
-    data: np.ndarray, start: int, *, final: bool, verify: bool = True
-) -> tuple[np.ndarray, int]:
-    """The table of the consecutive records from byte `start`, and why there are no more.
+def scan(data: np.ndarray, *, final: bool, verify: bool = True) -> tuple[np.ndarray, int]:
+    """The table of the consecutive records that start `data`, and why there are no more.
 
     `data` is read-only uint8. `final` says that no bytes will follow it.
     """
-    table = np.empty((len(data) - start) // headers.SHORTEST_RECORD + 1, headers.RECORD)
-    rows = 0
+    table = np.empty(len(data) // headers.SHORTEST_RECORD + 1, headers.RECORD)
+    rows = start = 0
     while True:
         found, status = headers.scan_records(data, start, verify, table[rows:])
         rows += found

@@ -20,7 +20,7 @@ _OTHER_FORMATS = (".sac", ".gse", ".gse2", ".segy", ".sgy", ".wav", ".npy", ".cs
 def write_waveforms(
     path: str | os.PathLike[str], blocks: Iterable[Block], *, record_length: int = 4096
 ) -> None:
-    """Replace `path` with miniSEED, losing nothing. `blocks` may be a generator of any length.
+    """Replace `path` with miniSEED, sample for sample. `blocks` may be a long generator.
 
     Counts are compressed with Steim-2. The format is version 2, which ObsPy reads, unless a
     channel's codes fit only in version 3.

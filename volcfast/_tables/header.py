@@ -19,7 +19,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "_km_s": {"kms": 1, "kmsec": 1, "ms": 1e-3},
     "_km": {"km": 1, "kmbsl": 1, "m": 1e-3},
     "_m": {"m": 1, "masl": 1, "meters": 1, "metres": 1, "km": 1e3, "ft": 0.3048},
-    "_s": {"s": 1, "sec": 1, "seconds": 1},
+    "_s": {"ms": 1e-3, "s": 1, "sec": 1, "seconds": 1},
     "": dict.fromkeys(("deg", "degrees", "dd", "degn", "dege", "n", "e", "wgs84", "utc"), 1),
 }
 
@@ -76,6 +76,13 @@ def is_comment(line: str) -> bool:
     return line.lstrip(' \t"').startswith("#")
 
 
+def split_unit(name: str, cell: str) -> tuple[str, float] | None:
+    """The number in a cell such as "1432 m", and its factor, if the unit suits the column."""
+    measure = re.fullmatch(r"(.*\d)\s*([A-Za-z/]+)", cell)
+    scale = _UNITS[_ending(name)].get(_key(measure[2])) if measure and _ending(name) else None
+    return (measure[1], scale) if measure and scale else None
+
+
 def _is_plausible(header: Header) -> bool:
     """Any sentence splits at its spaces, so there a word or two in many is no evidence."""
     return header.delimiter != " " or len(header.columns) >= min(3, len(header.headings) / 2)
@@ -95,12 +102,16 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", heading.casefold()))
 
 
+def _ending(name: str) -> str:
+    return next(ending for ending in _UNITS if name.endswith(ending))
+
+
 def _spellings(name: str, synonyms: Sequence[str]) -> dict[str, float]:
     """Every heading that may stand for a column, best first, with its unit's factor."""
-    ending = next(ending for ending in _UNITS if name.endswith(ending))
-    spellings = dict.fromkeys(map(_key, (name, *synonyms)), 1.0)
+    ending = _ending(name)
+    spellings = {_key(name): 1.0}
     for stem in (name.removesuffix(ending), *synonyms):
-        for unit, scale in _UNITS[ending].items():
+        for unit, scale in {"": 1.0, **_UNITS[ending]}.items():
             spellings.setdefault(_key(stem) + unit, scale)
     return spellings
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from volcfast._errors import InputError
 from volcfast._tables import values
-from volcfast._tables.header import Header, Synonyms, find_header, is_comment
+from volcfast._tables.header import Header, Synonyms, find_header, is_comment, split_unit
 from volcfast._tables.text import read_text
 from volcfast._tables.writer import GUARDED_STARTS
 
@@ -66,14 +66,16 @@ class Row:
         """The cell as a finite number, in the unit that ends `name`."""
         text = self.text(name)
         position, scale = self._table.header.columns[name]
+        if text[-1].isalpha() and (measure := split_unit(name, text)):
+            text, scale = measure
         if mark := values.ambiguous_mark(text):
             thousands = self._table.splits_thousands(mark, position)
             if thousands is None:
                 readings = f"{text.replace(mark, '')} or {text.replace(mark, '.')}0"
                 raise self.error(f"{name} {text!r} is ambiguous; write {readings}")
             if thousands:
-                return values.parse_number(text.replace(mark, "")) * scale
-        return self.parse(name, values.parse_number) * scale
+                text = text.replace(mark, "")
+        return self._parsed(name, text, values.parse_number) * scale
 
     def optional_number(self, name: str) -> float | None:
         """As `number`, but None for a blank cell or a stand-in such as NA."""
@@ -92,16 +94,12 @@ class Row:
 
     def parse(self, name: str, parser: Callable[[str], Value]) -> Value:
         """Apply a parser to the cell, adding the file, line and column to its complaint."""
-        text = self.text(name)
-        try:
-            return parser(text)
-        except InputError as error:
-            raise self.error(f"{name}: {error}") from None
+        return self._parsed(name, self.text(name), parser)
 
-    def starting_with(self, prefix: str) -> dict[str, str]:
-        """The filled cells whose headings begin with `prefix`, by the rest of the heading."""
+    def numbers_under(self, prefix: str) -> dict[str, float]:
+        """The numbers under headings that begin with `prefix`, by the rest of the heading."""
         return {
-            heading.removeprefix(prefix): cell
+            heading.removeprefix(prefix): self._parsed(heading, cell, values.parse_number)
             for heading, cell in zip(self._table.header.headings, self._cells, strict=True)
             if cell and heading.startswith(prefix)
         }
@@ -109,6 +107,12 @@ class Row:
     def error(self, message: str) -> InputError:
         """An error to raise that names this row's file and line."""
         return InputError(f"{self._table.path}, line {self.line}: {message}")
+
+    def _parsed(self, name: str, text: str, parser: Callable[[str], Value]) -> Value:
+        try:
+            return parser(text)
+        except InputError as error:
+            raise self.error(f"{name}: {error}") from None
 
 
 COORDINATES: Synonyms = {
@@ -123,8 +127,8 @@ def read_table(
     """Read the rows below a table's header; there may be none.
 
     `required` and `optional` map each column's name to its synonyms. Headings match in any case
-    and punctuation. Where a name ends in a unit (`_m`, `_km`, `_km_s`), a heading may state
-    another, as in "Depth (m)", and `Row.number` converts.
+    and punctuation. Where a name ends in a unit (`_m`, `_km`, `_km_s`), a heading may omit it,
+    or state another as in "Depth (m)", and `Row.number` converts.
     """
     return parse_table(read_text(path), path, required, optional or {})
 

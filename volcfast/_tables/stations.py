@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
@@ -17,7 +18,7 @@ _CODE_HEADINGS = ("sta", "station_code", "sta_code", "stn", "code", "estacion", 
 _REQUIRED = {"station": (*_CODE_HEADINGS, "name", "station_name", "site", "id"), **COORDINATES}
 _OPTIONAL = {
     "network": ("net", "network_code", "net_code", "red"),
-    "elevation_m": ("elevation", "elev", "altitude", "alt", "height", "elevacion", "stel"),
+    "elevation_m": ("elev", "altitude", "alt", "height", "elevacion", "stel"),
     "start": ("start_time", "start_date", "on_date"),
     "end": ("end_time", "end_date", "off_date"),
     "channel": ("cha", "chan"),
@@ -117,6 +118,8 @@ def _from_row(row: Row) -> Station | None:
     network, name = row.text("network", default="").upper(), row.text("station").upper()
     if "." in name:
         network, name = name.split(".")[:2]
+    if not re.fullmatch(r"[!-~]+", name):
+        raise row.error(f"{name!r} is not a station code, which is ASCII with no spaces")
     if (place := row.coordinates()) is None:
         _log.warning("%s", row.error(f"{name} has no coordinates and is left out"))
         return None
