@@ -65,18 +65,3 @@ def fit_templates(data: TrainingSet, recipe: Recipe) -> Fit:
         scores[held_out] = templates.compare(candidates.windows[held_out])[0]
     arrays = candidates.arrays(np.ones(len(scores), bool), approach)
     return Fit({"approach": int(approach)}, arrays=arrays, scores=scores)
-
-
-def similarity(data: TrainingSet) -> tuple[np.ndarray, np.ndarray]:
-    """The MNCC matrix of each event's clearest trace, ordered by class, and those classes."""
-    by_event = np.lexsort((-data.shares, data.events, data.labels))
-    rows = by_event[np.diff(data.events[by_event], prepend=-1) != 0]
-    return mncc_matrix(np.array([data.signals[row].window for row in rows])), data.labels[rows]
-
-
-def class_pair_means(matrix: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The mean MNCC (classes, classes) over pairs of different events."""
-    members = np.eye(labels.max() + 1, dtype=matrix.dtype)[labels]
-    sizes = members.sum(axis=0)
-    totals = members.T @ matrix @ members - np.diag(np.diag(matrix) @ members)
-    return totals / (np.outer(sizes, sizes) - np.diag(sizes))

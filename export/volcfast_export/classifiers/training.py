@@ -3,13 +3,14 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from volcfast._classify.conditioning import Conditioning
 from volcfast._classify.labelled import LabelledTraces
+from volcfast._classify.similarity import Similarity, measure_similarity
 from volcfast._classify.verdict import Judge
 from volcfast._denoise.filters import check_band
 from volcfast._errors import InputError
@@ -30,14 +31,13 @@ class Method(NamedTuple):
     fit: Callable[[TrainingSet, Recipe], Fit]
     variants: Sequence[str] = ()
     paper: Published | None = None
-    has_network: bool = False
 
 
 _UNFILTERED = Published(None, (0.01, np.inf), order=0)
 METHODS = {
-    "fusion": Method(fusion.fit_fusion, fusion.VARIANTS, has_network=True),
+    "fusion": Method(fusion.fit_fusion, fusion.VARIANTS),
     # Its low-pass at 25 Hz is part of the denoising.
-    "dnn": Method(dnn.fit_dnn, (), Published(100.0, (0.01, 25.0), order=0), has_network=True),
+    "dnn": Method(dnn.fit_dnn, (), Published(100.0, (0.01, 25.0), order=0)),
     "templates": Method(
         templates.fit_templates, templates.APPROACHES, Published(100.0, (1.0, 10.0), order=5)
     ),
@@ -52,7 +52,7 @@ def train(events: Sequence[LabelledTraces], recipe: Recipe) -> ModelFile:
     """Train a model on all of the events. Any search holds out some of them, never others."""
     check_recipe(recipe)
     check_classes(Counter(event.label for event in events))
-    data = TrainingSet(events, conditioning_for(events, recipe))
+    data = TrainingSet(events, _conditioning(events, recipe))
     fit = METHODS[recipe.name].fit(data, recipe)
     manifest = {
         "method": recipe.name,
@@ -86,14 +86,20 @@ def check_recipe(recipe: Recipe) -> None:
     if recipe.variant and recipe.variant not in variants:
         choices = f"choose from {', '.join(sorted(variants))}" if variants else "it has none"
         raise InputError(f"{recipe.name} has no variant {recipe.variant!r}; {choices}")
-    if recipe.int8 and not METHODS[recipe.name].has_network:
-        raise InputError(f"int8 is for the networks of fusion and dnn, and {recipe.name} has none")
     if recipe.band is not None:
         check_band(recipe.band)
 
 
-def conditioning_for(events: Sequence[LabelledTraces], recipe: Recipe) -> Conditioning:
-    """The preprocessing that training would choose for these events."""
+def similarity_for(
+    events: Sequence[LabelledTraces], methods: Sequence[str], recipe: Recipe
+) -> Similarity | None:
+    """The MNCC matrix as `templates` sees the events, if that is among the methods."""
+    if not any(method.startswith("templates") for method in methods):
+        return None
+    return measure_similarity(events, _conditioning(events, replace(recipe, method="templates")))
+
+
+def _conditioning(events: Sequence[LabelledTraces], recipe: Recipe) -> Conditioning:
     if recipe.paper and (paper := METHODS[recipe.name].paper):
         return published_conditioning(events, paper, recipe.band)
     return choose_conditioning(events, recipe.band)

@@ -1,0 +1,86 @@
+"""Scoring methods on events that neither their training nor their searches have seen."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from volcfast._classify.labelled import LabelledTraces
+from volcfast._classify.scorecard import Contestant, Scorecard
+from volcfast._classify.verdict import Judge
+from volcfast._errors import InputError
+from volcfast_export.classifiers.baselines import BASELINES
+from volcfast_export.classifiers.recipe import Recipe
+from volcfast_export.classifiers.training import METHODS, check_recipe, train
+from volcfast_export.classifiers.training_set import MIN_EVENTS, check_classes, stratified_folds
+
+Events = Sequence[LabelledTraces]
+Splits = list[tuple[Events, Events]]
+
+EVERY_METHOD = (*BASELINES, *METHODS)
+
+_log = logging.getLogger(__name__)
+
+
+def split_events(events: Events, folds: int, by: str, seed: int) -> Splits:
+    """Each fold's training and test events. Every event is tested once.
+
+    By "event", each class is dealt out at random. By "time", a fold is a stretch of time, so that
+    look-alike neighbours in a swarm mostly stay together.
+    """
+    if not 2 <= folds <= len(events):
+        raise InputError(f"{len(events)} events cannot be split into {folds} folds")
+    least = -(-MIN_EVENTS * folds // (folds - 1))  # leaves enough after a fold is held out
+    check_classes(Counter(event.label for event in events), least)
+    if by == "time":
+        numbers = _time_folds(events, folds)
+    else:
+        labels = np.unique([event.label for event in events], return_inverse=True)[1]
+        numbers = stratified_folds(labels, folds, seed)
+    return [
+        (
+            _learnable([events[index] for index in np.flatnonzero(numbers != fold)], fold),
+            [events[index] for index in np.flatnonzero(numbers == fold)],
+        )
+        for fold in range(folds)
+    ]
+
+
+def cross_validate(splits: Splits, methods: Sequence[str], recipe: Recipe) -> dict[str, Scorecard]:
+    """Each method's or baseline's scorecard over the same splits, with `recipe`'s settings."""
+    recipes = {method: replace(recipe, method=method) for method in methods}
+    for method in recipes.keys() - BASELINES.keys():
+        check_recipe(recipes[method])
+    cards = {method: Scorecard() for method in recipes}
+    for method, card in cards.items():
+        for number, (training, test) in enumerate(splits, 1):
+            if method not in BASELINES:
+                _log.info("Scoring %s: fold %d of %d", method, number, len(splits))
+            card.add(_contestant(training, recipes[method]), test)
+    return cards
+
+
+def _contestant(events: Events, recipe: Recipe) -> Contestant:
+    if recipe.method in BASELINES:
+        return BASELINES[recipe.method](events, recipe)
+    return Judge(train(events, recipe))
+
+
+def _time_folds(events: Events, folds: int) -> np.ndarray:
+    times = np.array([min(trace.start_ns for trace in event.traces) for event in events])
+    if 2 * len(set(times)) < len(times):
+        raise InputError("most of these events have no time of their own, so split by event")
+    return np.argsort(np.argsort(times, kind="stable")) * folds // len(times)
+
+
+def _learnable(events: Events, fold: int) -> Events:
+    """Drop any class that a split by time has left too small; its test events will be wrong."""
+    counts = Counter(event.label for event in events)
+    kept = {label for label, count in counts.items() if count >= MIN_EVENTS}
+    if len(kept) < 2:
+        raise InputError(f"outside fold {fold + 1}, under two classes have enough events to learn")
+    for label in sorted(counts.keys() - kept):
+        _log.warning("too few %s events lie outside fold %d to learn them there", label, fold + 1)
+    return [event for event in events if event.label in kept]

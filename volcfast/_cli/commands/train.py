@@ -1,0 +1,100 @@
+"""volcfast train"""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volcfast._cli import classifier_options as shared
+from volcfast._errors import InputError
+
+
+@click.command()
+@click.argument("labels", type=shared.FILE)
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="The model to write.",
+)
+@click.option(
+    "--method",
+    default="fusion",
+    show_default=True,
+    metavar="NAME",
+    help=f"{shared.METHOD_NAMES}. Some take a variant, as in templates:1.",
+)
+@shared.training_options
+@click.option("--note", default="", help="A caveat that every label from the model will carry.")
+def command(
+    labels: Path, out: Path, folds: int, split: str, figure: Path | None, **settings: Any
+) -> None:
+    """Train a classifier on labelled events, and score it.
+
+    LABELS is a table of path and label (and optionally event, start and end), or a folder with a
+    folder per class. The score comes from cross-validation, which --folds 0 skips. The model is
+    then trained on every event.
+    """
+    from volcfast._classify.reading import read_labelled
+    from volcfast._classify.scorecard import describe
+
+    if figure and not folds:
+        raise InputError("--figure draws the cross-validation, which --folds 0 skips")
+    _check_writable(out, labels)
+    events, damage = read_labelled(labels)
+    with shared.needing_train_extra():
+        from volcfast_export.classifiers import training
+        from volcfast_export.classifiers.cross_validation import cross_validate, split_events
+        from volcfast_export.classifiers.recipe import Recipe
+
+    recipe = Recipe(**settings)
+    training.check_recipe(recipe)
+    cards, score = {}, None
+    if folds:
+        splits = split_events(events, folds, split, recipe.seed)
+        cards = cross_validate(splits, ["majority", "station-only", recipe.method], recipe)
+        summary = cards[recipe.method].summary()
+        score = {"folds": folds, "split": split, **{k: summary[k] for k in ("accuracy", "kappa")}}
+        heading = f"Held out, in {folds} folds by {split}"
+        click.echo("\n\n".join([heading, *describe(summary), _guesses(cards), ""]), nl=False)
+    if similarity := training.similarity_for(events, [recipe.method], recipe):
+        click.echo(similarity.describe() + "\n")
+
+    model = training.train(events, recipe)
+    model.manifest["training"]["cross_validation"] = score
+    training.save(out, model)
+    click.echo(f"Wrote {out}: {_outline(model.manifest)}")
+    if figure:
+        shared.save_figure(figure, {recipe.method: cards[recipe.method]}, similarity)
+    damage.raise_if_any()
+
+
+def _check_writable(out: Path, labels: Path) -> None:
+    """Fail now, rather than after the training."""
+    if out.resolve() == labels.resolve():
+        raise InputError(f"--out would overwrite the labels, {labels}")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out.parent).close()
+    except OSError as error:
+        raise InputError(f"{out} cannot be written: {error.strerror}") from error
+
+
+def _guesses(cards: dict[str, Any]) -> str:
+    majority, stations = cards["majority"].confusion, cards["station-only"].confusion
+    return (
+        f"Guessing the commonest class gives accuracy {majority.accuracy:.1%}; "
+        f"guessing from the stations alone gives kappa {stations.kappa:.3f}."
+    )
+
+
+def _outline(manifest: dict[str, Any]) -> str:
+    conditioning = manifest["conditioning"]
+    (low, high), rate = conditioning["band"], conditioning["sampling_rate"]
+    counts = ", ".join(f"{n} {label}" for label, n in manifest["training"]["events"].items())
+    return (
+        f"{manifest['method']} on {conditioning['window_length'] / rate:g} s of "
+        f"{low:g}-{high:g} Hz at {rate:g} Hz, from {counts}"
+    )
