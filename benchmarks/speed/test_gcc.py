@@ -1,0 +1,78 @@
+"""GCC-ML against the same weighting in batched SciPy, both in float32."""
+
+import numpy as np
+import pytest
+from scipy import fft, ndimage, signal
+
+from volcfast import gcc_delays
+
+RATE = 100.0
+
+
+def make_events(events, stations, n):
+    """A common signal below 25 Hz, delayed by up to a twentieth of the window, and noise."""
+    rng, frequencies = np.random.default_rng(0), fft.rfftfreq(n)
+    source = fft.rfft(rng.standard_normal((events, 1, n))) * (frequencies < 0.25)
+    delays = rng.uniform(0, n / 20, (events, stations, 1))
+    x = fft.irfft(source * np.exp(-2j * np.pi * frequencies * delays), n)
+    noise = 0.3 * rng.standard_normal((stations, n))
+    return (x + 0.3 * rng.standard_normal(x.shape)).astype(np.float32), noise.astype(np.float32)
+
+
+def scipy_delays(x, noise, weighting):
+    """On the usual bins and with a parabola through the peak, so the results agree only closely."""
+    stations, n = x.shape[1:]
+    size, (first, second) = fft.next_fast_len(2 * n - 1, real=True), np.triu_indices(stations, 1)
+    taper = signal.windows.tukey(n, 0.1).astype(np.float32)
+
+    def spectra(rows, smooth):
+        values = fft.rfft((rows - rows.mean(axis=-1, keepdims=True)) * taper, size)
+        power = values.real**2 + values.imag**2
+        return values, ndimage.uniform_filter1d(power, 17) if smooth else power
+
+    noise_power, delays = spectra(noise, True)[1], []
+    for batch in np.array_split(x, max(1, x.size >> 16)):  # faster than one batch, out of cache
+        values, power = spectra(batch, weighting == "ml")
+        ratio = power / noise_power
+        if weighting == "ml":
+            ratio = np.maximum(ratio - 1, 0.1 * ratio)
+        values *= np.sqrt(ratio / noise_power)
+        ratio += 0.5 if weighting == "ml" else 1e-10
+        cross = values[:, first] * values.conj()[:, second]
+        cross *= 1 / (ratio[:, first] + ratio[:, second])
+        lags = fft.irfft(cross, size, overwrite_x=True)
+        best = lags.argmax(axis=-1)
+        left, top, right = np.take_along_axis(lags, (best[..., None] + [-1, 0, 1]) % size, -1).T
+        vertex = (0.5 * (left - right) / (left + right - 2 * top)).T
+        delays.append((best + size // 2) % size - size // 2 + vertex)
+    return np.concatenate(delays) / RATE
+
+
+@pytest.mark.parametrize(
+    ("weighting", "events", "stations", "n", "target"),
+    [
+        ("ml", 200, 8, 2048, 6),
+        ("ml-short", 200, 8, 2048, 6),
+        ("ml", 200, 8, 2111, 1),
+        ("ml", 200, 8, 263, 1),
+        ("ml", 20, 8, 20480, 1),
+        ("ml", 17, 8, 2048, 1),
+        ("ml", 3, 8, 2048, 1),
+        ("ml", 1, 8, 2048, 1),
+        ("ml", 1, 2, 2048, 1),
+    ],
+)
+def test_gcc(race, weighting, events, stations, n, target):
+    x, noise = make_events(events, stations, n)
+
+    def ours():
+        return gcc_delays(x, RATE, weighting=weighting, noise=noise, threads=1).delays_s
+
+    np.testing.assert_allclose(ours(), scipy_delays(x, noise, weighting), atol=0.2 / RATE)
+    race(
+        f"GCC-{weighting.upper()}, {events} x {stations} stations x {n} samples",
+        ours=ours,
+        peers={"SciPy": lambda: scipy_delays(x, noise, weighting)},
+        target=target,
+        calls=max(1, 20 // events),
+    )
