@@ -5,12 +5,12 @@ correlations that are max-pooled to the spread of lags inside it, the best cells
 eight, and so on until a cell spans less than one lag.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from volcfast_kernels.gather import gather, gather_between
-from volcfast_kernels.jit import kernel, subroutine
+from volcfast_kernels.jit import inline, kernel, subroutine
 from volcfast_kernels.simd import (
     LANES,
     address,
@@ -26,9 +26,13 @@ from volcfast_kernels.simd import (
     where,
 )
 from volcfast_kernels.travel_time import Rays, time_points
+from volcfast_kernels.vector_math import exp2, log2
 
-BEAM = 64
+BEAM = 128
 """Cells kept at each step."""
+
+NEARNESS = 0.1
+"""The power of the nearest arrival's weight by which a point's sum is multiplied."""
 
 _FINAL_STEPS = 2  # halvings after a cell has shrunk to one lag
 _BISECTIONS = 24  # the precision of a float32
@@ -43,6 +47,8 @@ class Pyramid(NamedTuple):
     values: np.ndarray  # (pairs, starts[-1]) float32
     starts: np.ndarray  # (levels + 1,) int64: the column where each level begins
     lag_rate: float  # lags per second at level 0, whose middle column is lag zero
+    falloff: float  # an arrival's weight falls as this power of its softened travel time
+    softening_s: float  # added to travel times, so that the weight stays finite at a station
 
 
 @kernel
@@ -60,6 +66,21 @@ def fill_pyramid(pyramid: Pyramid) -> None:
             coarse[count - 1] = max(fine[last - 1], fine[last])
 
 
+@inline
+def _weigh_arrivals(pyramid: Pyramid, times: Any, arrivals: int, weights: Any) -> Any:
+    """Store each arrival's weight, and return the factor that makes the sum a matched filter.
+
+    The factor also favours near sources a little: far ones fit chance coincidences too easily.
+    """
+    norm, nearest = splat(0.0), splat(np.inf)
+    for at in range(0, arrivals * LANES, LANES):
+        away = log2(1.0 + maximum(load(times, at), 0.0) * (1.0 / pyramid.softening_s))
+        weight = exp2(away * -pyramid.falloff)
+        store(weights, at, weight)
+        norm, nearest = norm + weight * weight, minimum(away, nearest)
+    return exp2(nearest * (-NEARNESS * pyramid.falloff)) / norm
+
+
 @kernel
 def score_points(
     pyramid: Pyramid,
@@ -72,27 +93,29 @@ def score_points(
     """Sum one level's correlations at `points` (3, n) into `scores` (n,), n a multiple of LANES.
 
     Level 0 is interpolated, and the others are read at the nearest lag. `scratch` is
-    (arrivals, LANES) float32.
+    (2 * arrivals, LANES) float32.
     """
-    arrivals, times, starts = len(rays.tables), address(scratch, 0), pyramid.starts
-    shrink = 0.5**level
+    arrivals, starts, shrink = len(rays.tables), pyramid.starts, 0.5**level
+    times, weights = address(scratch, 0), address(scratch, arrivals * LANES)
     rate = np.float32(pyramid.lag_rate * shrink)
     zero_lag = np.float32(starts[1] // 2 * shrink + (0.5 if level else 0.0))
     last = np.float32(starts[level + 1] - starts[level] - (1.0 if level else 1.01))
     for first in range(0, len(scores), LANES):
         time_points(rays, points, first, times)
+        factor = _weigh_arrivals(pyramid, times, arrivals, weights)
         total, row = splat(0.0), address(pyramid.values, starts[level])
-        for i in range(arrivals - 1):
-            later = load(times, i * LANES) * rate + zero_lag
-            for j in range(i + 1, arrivals):
-                lag = minimum(maximum(later - load(times, j * LANES) * rate, 0.0), last)
+        for i in range(0, (arrivals - 1) * LANES, LANES):
+            later, part = load(times, i) * rate + zero_lag, splat(0.0)
+            for j in range(i + LANES, arrivals * LANES, LANES):
+                lag = minimum(maximum(later - load(times, j) * rate, 0.0), last)
                 index = to_int32(lag)
                 if level:
-                    total += gather(row, index)
+                    part += load(weights, j) * gather(row, index)
                 else:
-                    total += gather_between(row, index, lag - to_float32(index))
+                    part += load(weights, j) * gather_between(row, index, lag - to_float32(index))
                 row = address(row, starts[-1])
-        store(scores, first, total)
+            total += part * load(weights, i)
+        store(scores, first, total * factor)
 
 
 @subroutine
@@ -132,7 +155,7 @@ def descend(
     """From cubes of side `cell` at `nodes`, scored on the top level, to (east, north, depth, sum).
 
     Correlations must not be negative, and at least `BEAM` nodes must score 0 or more.
-    Float32 work space: `work` (4, 8 * BEAM), `kept` (3, BEAM), `scratch` (arrivals, LANES).
+    Float32 work space: `work` (4, 8 * BEAM), `kept` (3, BEAM), `scratch` as above.
     """
     children, scores = work[:3], work[3]
     _keep_best(nodes, node_scores, kept)

@@ -10,13 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.jit import inline, kernel, subroutine
-from volcfast_kernels.simd import LANES, address, lane_max, load, maximum, splat, store, where
-from volcfast_kernels.travel_time import Rays, time_points
+from volcfast_kernels.jit import kernel, subroutine
+from volcfast_kernels.simd import (
+    LANES,
+    address,
+    lane,
+    lane_max,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
+from volcfast_kernels.travel_time import Rays, time_arrivals, time_points
 from volcfast_kernels.vector_math import exp2, log2
 
 OUTLIER = 4.0
 """The squared, normalised residual at which an arrival has lost half of its weight."""
+
+NEARNESS = 3.0
+"""The prior is uniform in the logarithm of a source's distance, since far ones go undetected."""
 
 _ROUNDS = 12
 _MEMORY = 0.03  # the share of the last covariance that is kept, so that it cannot collapse
@@ -29,34 +43,46 @@ class Evidence(NamedTuple):
 
     The likelihood is `(prior_misfit + misfit) ** -exponent`: a Gaussian whose unknown scale has
     been integrated out. The misfit sums `OUTLIER * log(1 + (residual / error)**2 / OUTLIER)`.
+    The prior is `(shortest travel time + softening_s) ** -NEARNESS` inside the bounds.
     """
 
     times: np.ndarray  # (arrivals,) float32, in seconds after a rough origin time
     errors: np.ndarray  # (arrivals,) float32
     bounds: np.ndarray  # (2, 3) float64: the lowest and highest east, north and depth
+    stretch_error: float  # the likely share by which all travel times are too short or long
     prior_misfit: float
     exponent: float
+    softening_s: float
 
 
-@inline
-def _misfit(evidence: Evidence, travel: Any) -> Any:
-    """The misfit at each lane's best origin time, which three reweightings find."""
-    origin, misfit = splat(0.0), splat(0.0)
+@subroutine
+def _fit_times(evidence: Evidence, travel: Any) -> tuple[Any, Any, Any]:
+    """Each lane's best origin time and stretch, which three reweightings find, and its misfit."""
+    origin, stretch, zero = splat(0.0), splat(0.0), splat(0.0)
+    stiffness = np.float32(evidence.stretch_error**-2)
     for reweighting in range(3):
-        total, weights = splat(0.0), splat(0.0)
+        sum_w = sum_t = sum_tt = sum_r = sum_tr = zero
         for arrival in range(len(evidence.times)):
-            implied = evidence.times[arrival] - load(travel, arrival * LANES)
+            time = load(travel, arrival * LANES)
+            implied = evidence.times[arrival] - time
             variance = splat(evidence.errors[arrival] * evidence.errors[arrival])
             if reweighting:
-                variance += (implied - origin) * (implied - origin) * (1.0 / OUTLIER)
-            weight = 1.0 / variance
-            total, weights = total + weight * implied, weights + weight
-        origin = total / weights
+                residual = implied - origin - stretch * time
+                variance += residual * residual * (1.0 / OUTLIER)
+            weight, time = 1.0 / variance, time - load(travel, 0)  # centred, to spare precision
+            sum_w, sum_t, sum_r = sum_w + weight, sum_t + weight * time, sum_r + weight * implied
+            sum_tt, sum_tr = sum_tt + weight * time * time, sum_tr + weight * time * implied
+        mean_t, mean_r = sum_t / sum_w, sum_r / sum_w
+        stretch = (sum_tr - mean_t * sum_r) / (sum_tt - mean_t * sum_t + stiffness)
+        origin = mean_r - stretch * (mean_t + load(travel, 0))
+    logs = zero
     for arrival in range(len(evidence.times)):
-        residual = evidence.times[arrival] - load(travel, arrival * LANES) - origin
+        residual = (
+            evidence.times[arrival] - load(travel, arrival * LANES) * (1.0 + stretch) - origin
+        )
         normalised = residual * (1.0 / evidence.errors[arrival])
-        misfit += log2(1.0 + normalised * normalised * (1.0 / OUTLIER))
-    return misfit * (OUTLIER * math.log(2.0))
+        logs += log2(1.0 + normalised * normalised * (1.0 / OUTLIER))
+    return origin, stretch, logs * (OUTLIER * math.log(2.0)) + stretch * stretch * stiffness
 
 
 @subroutine
@@ -65,7 +91,11 @@ def _weigh(rays: Rays, evidence: Evidence, points: np.ndarray, weights: Any, tra
     count, best = points.shape[1], splat(_IMPOSSIBLE)
     for first in range(0, count, LANES):
         time_points(rays, points, first, travel)
-        score = log2(_misfit(evidence, travel) + evidence.prior_misfit) * -evidence.exponent
+        score = log2(_fit_times(evidence, travel)[2] + evidence.prior_misfit) * -evidence.exponent
+        nearest = load(travel, 0)
+        for arrival in range(1, len(evidence.times)):
+            nearest = minimum(load(travel, arrival * LANES), nearest)
+        score -= log2(maximum(nearest, 0.0) + evidence.softening_s) * NEARNESS
         for axis in range(3):
             at = load(points, axis * count + first)
             inside = (at >= evidence.bounds[0, axis]) & (at <= evidence.bounds[1, axis])
@@ -127,15 +157,20 @@ def sample_posterior(
     covariance: np.ndarray,
     work: np.ndarray,
     scratch: np.ndarray,
-) -> None:
+) -> tuple[float, float]:
     """Refine a first `mean` (3,) and `covariance` (3, 3) in place.
+
+    Returns the origin time and stretch at the mean, and leaves its travel times in `scratch`.
 
     `ball` (3, n) fills a ball whose radius is a few standard deviations, with n a multiple of
     LANES. Float32 work space: `work` (4, n) and `scratch` (arrivals, LANES).
     """
     points, weights = work[:3], address(work, 3 * ball.shape[1])
-    for _ in range(_ROUNDS):
+    for _round in range(_ROUNDS):
         _stretch(ball, mean, covariance, address(points, 0))
         _weigh(rays, evidence, points, weights, address(scratch, 0))
         if _update(points, weights, mean, covariance) < _SETTLED:
             break
+    time_arrivals(rays, splat(mean[0]), splat(mean[1]), splat(mean[2]), address(scratch, 0))
+    origin, stretch, _ = _fit_times(evidence, address(scratch, 0))
+    return lane(origin, 0), lane(stretch, 0)

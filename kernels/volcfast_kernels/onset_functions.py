@@ -5,8 +5,19 @@ import math
 import numpy as np
 
 from volcfast_kernels.jit import kernel
-from volcfast_kernels.simd import LANES, address, load, maximum, store
+from volcfast_kernels.simd import (
+    LANES,
+    address,
+    lane_numbers,
+    load,
+    maximum,
+    store,
+    to_float32,
+    where,
+)
 from volcfast_kernels.vector_math import log2
+
+FALL_BINS = 4
 
 
 @kernel
@@ -63,6 +74,27 @@ def log_energy_ratios(
 
 
 @kernel
+def focus_onsets(
+    functions: np.ndarray, paths: np.ndarray, marks: np.ndarray, width: float, floor: float
+) -> None:
+    """Weight the P rows, whose path is even, by their station's row of `marks` (stations, 2).
+
+    The weight falls from 1 at the first mark to `floor` a few `width` away, and is 0 after the
+    second. A mark that is NaN has no effect.
+    """
+    for row in range(len(paths)):
+        if paths[row] % 2:
+            continue
+        trigger, latest = marks[paths[row] // 2, 0], marks[paths[row] // 2, 1]
+        gain, centre = (0.0, 0.0) if math.isnan(trigger) else (1.0 - floor, trigger)
+        for first in range(0, functions.shape[1], LANES):
+            at, bins = row * functions.shape[1] + first, to_float32(lane_numbers() + first)
+            away = (bins - centre) * (1.0 / width)
+            weighted = load(functions, at) * (floor + gain / (1.0 + away * away))
+            store(functions, at, where(bins > latest, 0.0, weighted))
+
+
+@kernel
 def stack_peak(functions: np.ndarray, shifts: np.ndarray, stack: np.ndarray) -> int:
     """The k that maximises the sum over rows of `functions[row, k + shifts[row]]`.
 
@@ -88,12 +120,12 @@ def nearby_peaks(
 ) -> None:
     """Each row's best local maximum within two widths of its centre, nearer ones preferred.
 
-    `peaks` (2, rows) gets its position, refined by a parabola, and its height; or the centre
-    and 0 where there is none.
+    `peaks` (3, rows) gets its position, refined by a parabola, its height, and how much lower
+    the row is `FALL_BINS` later; or the centre and zeros where there is none.
     """
     for row in range(len(functions)):
         values, centre, width = functions[row], centres[row], widths[row]
-        peaks[0, row], peaks[1, row], best = centre, 0.0, 0.0
+        peaks[0, row], peaks[1, row], peaks[2, row], best = centre, 0.0, 0.0, 0.0
         first = max(math.ceil(centre - 2 * width), 1)
         for k in range(first, min(int(centre + 2 * width) + 1, len(values) - 1)):
             left, middle, right = values[k - 1], values[k], values[k + 1]
@@ -103,3 +135,4 @@ def nearby_peaks(
                     best = merit
                     peaks[0, row] = k + 0.5 * (left - right) / (left - 2.0 * middle + right)
                     peaks[1, row] = middle
+                    peaks[2, row] = max(middle - values[min(k + FALL_BINS, len(values) - 1)], 0.0)

@@ -11,10 +11,10 @@ from volcfast._locate.lags import Lags, solve_lags
 from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.solution import Solution
 
-_SMOOTHING_PERIODS = 4.0
+_SMOOTHING_PERIODS = 5.0
 _SMOOTHING_BINS = 6
-_TREND_BINS = 60  # slower changes say nothing about a delay, and would swamp those that do
-_WINDOW_BINS = 360
+_TREND_BINS = 160  # slower changes say nothing about a delay, and would swamp those that do
+_WINDOW_BINS = 220
 _WINDOW_CROSSINGS = 6.0
 _LONGEST_WINDOWS = 10  # an episode's own origin comes from this many windows at its start
 _ERROR = 0.2  # of a delay, in smoothing lengths

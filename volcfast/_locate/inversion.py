@@ -1,7 +1,8 @@
 """From arrival times to a hypocentre and its covariance."""
 
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from volcfast_kernels.simd import LANES
 
 _PRIOR_COUNT = 3.0  # the stated errors weigh as much as this many residuals,
 _PRIOR_SCALE = 0.5  # each this many stated errors in size
+_HIDDEN_ERROR = 0.8  # what the location absorbs of a model error, for each part left as residual
+_UNIFORM_STRETCH = 0.15  # one velocity for a whole volcano is always a rough guess
+_LAYERED_STRETCH = 0.003
 _POINTS = 512
 _BALL_RADIUS = 3.8  # standard deviations
 _INLIER = 3.0  # stated errors
@@ -18,11 +22,12 @@ _INLIER = 3.0  # stated errors
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """Times along some of a network's paths, with their likely errors. All are (arrivals,)."""
+    """Times along some of a network's paths, with their likely errors. Arrays are (arrivals,)."""
 
     paths: np.ndarray
     times_s: np.ndarray
     errors_s: np.ndarray
+    sharpness: float = math.inf  # how far the P onset functions fall after a typical peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,7 @@ class Fit:
     arrivals: Arrivals
     residuals_s: np.ndarray
 
-    @property
+    @cached_property
     def inliers(self) -> np.ndarray:
         return np.abs(self.residuals_s) < _INLIER * self.arrivals.errors_s
 
@@ -45,25 +50,33 @@ class Fit:
         return np.array(sorted(set((self.arrivals.paths[self.inliers] // 2).tolist())), np.int64)
 
 
-def invert(network: Network, arrivals: Arrivals, start: np.ndarray) -> Fit:
-    """Fit a source near `start` (3,). Wrong arrivals lose their weight."""
+def invert(network: Network, arrivals: Arrivals, start: np.ndarray, *, precision_s: float) -> Fit:
+    """Fit a source near `start` (3,). Wrong arrivals lose their weight.
+
+    Residuals beyond `precision_s` are put down to the velocity model. Such errors are shared by
+    neighbouring stations and do not average out, so they also widen the covariance directly.
+    """
     paths, errors = arrivals.paths, arrivals.errors_s
     times = arrivals.times_s - arrivals.times_s[0]
     evidence = Evidence(
         times.astype(np.float32),
         errors.astype(np.float32),
         network.bounds,
+        _UNIFORM_STRETCH if network.velocity.is_uniform else _LAYERED_STRETCH,
         _PRIOR_COUNT * _PRIOR_SCALE**2,
         (_PRIOR_COUNT + len(paths) - 1) / 2,
+        network.softening_s,
     )
     position, covariance = start.copy(), np.eye(3) * (errors.min() / network.slowness("P")) ** 2
     work, scratch = np.empty((4, _POINTS), np.float32), np.empty((len(paths), LANES), np.float32)
-    sample_posterior(network.rays(paths), evidence, _ball(), position, covariance, work, scratch)
-    implied = arrivals.times_s - network.travel_times(paths, position)
-    origin = sorted(implied.tolist())[len(paths) // 2]
-    weights = 1 / (errors**2 + (implied - origin) ** 2 / OUTLIER)
-    origin = float(weights @ implied / weights.sum())
-    return Fit(position, covariance, origin, arrivals, implied - origin)
+    origin, stretch = sample_posterior(
+        network.rays(paths), evidence, _ball(), position, covariance, work, scratch
+    )
+    residuals = times - origin - (1 + stretch) * scratch[:, 0]
+    weights = 1 / (errors**2 + residuals**2 / OUTLIER)
+    excess = max(weights @ residuals**2 / weights.sum() - precision_s**2, 0.0)
+    covariance += np.eye(3) * excess * (_HIDDEN_ERROR / network.slowness("P")) ** 2
+    return Fit(position, covariance, float(arrivals.times_s[0] + origin), arrivals, residuals)
 
 
 @cache

@@ -1,13 +1,14 @@
 """Locating from pairs' correlations alone, where no station has an arrival time of its own."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from volcfast._locate.inversion import Arrivals, invert
+from volcfast._locate.inversion import Arrivals, Fit, invert
 from volcfast._locate.quality import make_origin
 from volcfast._locate.scene import MIN_STATIONS, Scene
-from volcfast._locate.search import Peak, Search, pair_indices
+from volcfast._locate.search import Search, pair_indices
 from volcfast._locate.solution import Solution
 from volcfast_kernels.onset_functions import nearby_peaks
 
@@ -30,14 +31,16 @@ class Lags:
 def solve_lags(scene: Scene, lags: Lags, method: str) -> Solution | None:
     """Search the grid, then fit the delays at the peaks that the best node selects."""
     search = Search(scene.network, lags.paths, lags.correlations, lags.rate)
-    best = search.best()
-    arrivals, strength = _relative_arrivals(scene, lags, best)
-    if len(arrivals.paths) < MIN_STATIONS:
+    fit, ambiguous = search.solve(partial(_fit_lags, scene, lags))
+    if fit is None:
         return None
-    fit = invert(scene.network, arrivals, best.position)
-    fit = replace(fit, origin_s=origin_from_triggers(scene, fit.position))
-    doubts = {"weak_correlation": strength < lags.chance, "ambiguous": search.has_rival(best, fit)}
-    return Solution(make_origin(scene, fit, method, doubts), search)
+    kept = np.isin(lags.paths, fit.arrivals.paths)
+    first, second = pair_indices(len(kept))
+    heights = _peaks(scene, lags, fit.position)[-1][kept[first] & kept[second]]
+    doubts = {"weak_correlation": heights.mean() < lags.chance, "ambiguous": ambiguous}
+    origin = make_origin(scene, fit, method, doubts)
+    time_ns = scene.time_ns(origin_from_triggers(scene, fit.position))
+    return Solution(replace(origin, time_ns=time_ns), search, fit)
 
 
 def origin_from_triggers(scene: Scene, position: np.ndarray) -> float:
@@ -47,26 +50,33 @@ def origin_from_triggers(scene: Scene, position: np.ndarray) -> float:
     return min(float(implied[len(implied) // 4]), 0.0) if len(implied) else 0.0
 
 
-def _relative_arrivals(scene: Scene, lags: Lags, best: Peak) -> tuple[Arrivals, float]:
-    """Times that reproduce the pairs' delays by least squares, and the pairs' mean coefficient."""
-    count = len(lags.paths)
-    first, second = pair_indices(count)
-    travel = scene.network.travel_times(lags.paths, best.position)
+def _peaks(scene: Scene, lags: Lags, position: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The paths' travel times and errors; how late each pair's peak is for them, and its height."""
+    first, second = pair_indices(len(lags.paths))
+    travel = scene.network.travel_times(lags.paths, position)
     errors = np.hypot(lags.error_s, lags.error_share * travel)
     centres = (travel[first] - travel[second]) * lags.rate + lags.correlations.shape[1] // 2
     widths = _WIDTH * lags.rate * np.hypot(errors[first], errors[second])
-    peaks = np.empty((2, len(first)))
+    peaks = np.empty((3, len(first)))
     nearby_peaks(lags.correlations, centres, widths, peaks)
+    return travel, errors, (peaks[0] - centres) / lags.rate, peaks[1]
 
-    heights, excess = np.zeros((2, count, count))
-    heights[first, second] = heights[second, first] = peaks[1]
-    excess[first, second] = (peaks[0] - centres) / lags.rate
+
+def _fit_lags(scene: Scene, lags: Lags, position: np.ndarray) -> Fit | None:
+    """Invert the station times that reproduce the pairs' delays by least squares."""
+    travel, errors, pair_excess, pair_heights = _peaks(scene, lags, position)
+    first, second = pair_indices(len(travel))
+    heights, excess = np.zeros((2, len(travel), len(travel)))
+    heights[first, second] = heights[second, first] = pair_heights
+    excess[first, second], excess[second, first] = pair_excess, -pair_excess
     weights = heights**2
     laplacian = np.diag(weights.sum(axis=1) + 1e-6) - weights
-    times = travel + np.linalg.solve(laplacian, (weights * (excess - excess.T)).sum(axis=1))
+    times = travel + np.linalg.solve(laplacian, (weights * excess).sum(axis=1))
 
     strengths = heights.sum(axis=1)
     kept = strengths > _WEAKEST_SHARE * strengths.max()
+    if np.count_nonzero(kept) < MIN_STATIONS:
+        return None
     errors = errors[kept] * strengths.max() / strengths[kept]
-    strength = heights[kept][:, kept].sum() / max(kept.sum() * (kept.sum() - 1), 1)
-    return Arrivals(lags.paths[kept], times[kept], errors), float(strength)
+    arrivals = Arrivals(lags.paths[kept], times[kept], errors)
+    return invert(scene.network, arrivals, position, precision_s=lags.error_s)

@@ -48,6 +48,11 @@ class Network:
         receivers = np.column_stack([self.positions.repeat(2, axis=0), np.ravel(delays)])
         self._receivers = receivers.astype(np.float32)
 
+    @cached_property
+    def softening_s(self) -> float:
+        """The travel time below which being nearer to a station makes little difference."""
+        return 0.25 * self.aperture_km * self.slowness("P")
+
     def slowness(self, phase: str) -> float:
         """The most seconds per km at which a phase can cross the network."""
         return 1 / self.velocity.speed(phase, self.surface_km)

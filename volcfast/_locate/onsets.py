@@ -1,7 +1,12 @@
-"""Locating an impulsive event from onset functions: the log of a forward STA over a backward LTA."""
+"""Locating an impulsive event from onset functions: log(forward STA / backward LTA).
+
+Raw waveforms differ between stations kilometres apart, but the times at which they start do not.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -11,25 +16,34 @@ from volcfast._locate.quality import make_origin, picks_of
 from volcfast._locate.scene import MIN_STATIONS, Scales, Scene
 from volcfast._locate.search import Search, pair_indices
 from volcfast._locate.solution import Solution
-from volcfast_kernels.onset_functions import log_energy_ratios, nearby_peaks, stack_peak
+from volcfast_kernels.onset_functions import (
+    focus_onsets,
+    log_energy_ratios,
+    nearby_peaks,
+    stack_peak,
+)
 
-_SHORT_PERIODS = 1.0
+_BINS_PER_PERIOD = 4
 _SHORT_BINS = 6
-_LONG_BINS = 48
-_NOISE_RATIO = 0.5
-_UNTRIGGERED = 0.5
-_FOCUS = 3.0
-_MODEL_ERROR = 0.03
-_PICK_ERROR = 0.3
-_MIN_HEIGHT = 0.3
-_WIDTH = 3.0
-_SHEAR = 0.5
-_POWER = 1.0
+_LONG_BINS = 56
+_P_LEAKAGE = 0.4  # the share of the vertical's function that is taken off the horizontals'
+_AWAY_FROM_TRIGGER = 0.7  # the weight of an onset that is not the one that was detected
+_TRIGGER_BINS = 18.0
+_FALLOFF = 1.25  # onsets are expected to weaken as this power of the travel time
+
+_MIN_HEIGHT = 0.7  # noise alone often reaches it
+_WIDTH_PERIODS = 1.0  # how far from its predicted time a pick is looked for,
+_WIDTH_SHARE = 0.04  # and more, as a share of its travel time
+_SHARP_ERROR_PERIODS = 0.15
+_SOFT_ERROR_PERIODS = 1.0  # added for a peak that hardly falls, as an emergent onset gives
+_UNIFORM_ERROR = 0.03  # of a travel time: one velocity for a whole volcano is always rough
+_LAYERED_ERROR = 0.003
+_MIN_EXPLAINED = 0.3  # the share of the triggers that must be this source's P or S
 
 
 @dataclass(frozen=True, eq=False)
 class Onsets:
-    """Functions (paths, bins) that peak at arrivals and are near 0 elsewhere."""
+    """Float32 functions (paths, bins) that peak at arrivals and are near 0 elsewhere."""
 
     paths: np.ndarray
     functions: np.ndarray
@@ -39,59 +53,92 @@ class Onsets:
 
 def history_s(scales: Scales) -> float:
     """The data that an onset function needs before its first value."""
-    return _LONG_BINS / _SHORT_BINS * _SHORT_PERIODS * scales.period_s + scales.settling_s
+    return _LONG_BINS / _BINS_PER_PERIOD * scales.period_s + scales.settling_s
 
 
 def locate_onsets(scene: Scene) -> Solution | None:
-    return solve(scene, onset_functions(scene), "onset")
+    """Use P on the verticals, and S on any horizontals."""
+    return solve_onsets(scene, focused(scene, onset_functions(scene)), "onset")
 
 
 def onset_functions(scene: Scene) -> Onsets:
-    paths = scene.paths(shear=_SHEAR > 0)
-    rate = _SHORT_BINS / (_SHORT_PERIODS * scene.scales.period_s)
-    lead = scene.lead_s
-    crossing = scene.crossing_s("S" if (paths & 1).any() else "P")
-    count = 16 * math.ceil((2 * lead + crossing) * rate / 16)
-    start = -lead - _LONG_BINS / rate
-    energy, spans = scene.energy(paths, start, _LONG_BINS + count + _SHORT_BINS, rate)
-    ratios = np.empty((len(paths), count), np.float32)
-    log_energy_ratios(energy, spans, _SHORT_BINS, _LONG_BINS, np.empty(energy.shape[1] + 1), ratios)
-    functions = np.maximum(ratios - np.float32(_NOISE_RATIO), 0)
-    triggers = (scene.triggers_s[paths // 2] + lead) * rate
-    near = 1 / (1 + ((np.arange(count) - triggers[:, None]) / (_FOCUS * _SHORT_BINS)) ** 2)
-    focus = _UNTRIGGERED + (1 - _UNTRIGGERED) * np.nan_to_num(near)
-    focus[paths & 1 == 1] = _SHEAR
-    return Onsets(paths, (functions * focus).astype(np.float32), -lead, rate)
+    """Each path's function over all the time in which the event can reach its station."""
+    paths, rate = scene.paths(shear=True), _BINS_PER_PERIOD / scene.scales.period_s
+    shear = np.flatnonzero(paths & 1)
+    span_s = 2 * scene.lead_s + scene.crossing_s("S" if len(shear) else "P")
+    count = 16 * math.ceil(span_s * rate / 16)
+    start_s = -scene.lead_s - _LONG_BINS / rate
+    energy, spans = scene.energy(paths, start_s, _LONG_BINS + count + _SHORT_BINS, rate)
+    functions, sums = np.empty((len(paths), count), np.float32), np.empty(energy.shape[1] + 1)
+    log_energy_ratios(energy, spans, _SHORT_BINS, _LONG_BINS, sums, functions)
+    if len(shear):
+        functions[shear] = np.maximum(functions[shear] - _P_LEAKAGE * functions[shear - 1], 0)
+    return Onsets(paths, functions, -scene.lead_s, rate)
 
 
-def solve(scene: Scene, onsets: Onsets, method: str) -> Solution | None:
-    correlations = gcc_correlations(onsets.functions, onsets.rate, weighting="plain", threads=1)
-    sizes = onsets.functions.std(axis=1) ** _POWER
-    first, second = pair_indices(len(sizes))
-    correlations *= (sizes[first] * sizes[second])[:, None]
-    search = Search(scene.network, onsets.paths, correlations, onsets.rate)
-    best = search.best()
-    fit = _refine(scene, onsets, best.position)
+def focused(scene: Scene, onsets: Onsets) -> Onsets:
+    """Favour the detected P onsets, and drop those so late that they must be another event's."""
+    network, triggers = scene.network, scene.triggers_s
+    # No P comes later than a wave sent on from another station; the median outvotes false triggers.
+    relayed = np.sort(triggers + network.separations * network.slowness("P"), axis=1)
+    latest = relayed[:, np.count_nonzero(triggers == triggers) // 2] + 0.5 * scene.lead_s
+    marks = (np.array([triggers, latest]).T - onsets.start_s) * onsets.rate
+    functions = onsets.functions.copy()
+    focus_onsets(functions, onsets.paths, marks.copy(), _TRIGGER_BINS, _AWAY_FROM_TRIGGER)
+    return replace(onsets, functions=functions)
+
+
+def solve_onsets(scene: Scene, onsets: Onsets, method: str) -> Solution | None:
+    """Search the grid, then fit the times of the peaks that the best node selects."""
+    search = search_onsets(scene, onsets)
+    refine = partial(fit_onsets, scene, onsets)
+    fit, ambiguous = search.solve(refine)
     if fit is None:
         return None
-    origin = make_origin(scene, fit, method, {"ambiguous": search.has_rival(best, fit)})
-    return Solution(replace(origin, picks=picks_of(scene, fit)), search)
+    doubts = {"ambiguous": ambiguous, "other_event": _explained(scene, fit) < _MIN_EXPLAINED}
+    origin = make_origin(scene, fit, method, doubts, picks_of(scene, fit))
+    return Solution(origin, search, fit)
 
 
-def _refine(scene: Scene, onsets: Onsets, position: np.ndarray) -> Fit | None:
+def search_onsets(scene: Scene, onsets: Onsets) -> Search:
+    """The pairs' correlations, in which a station counts by the strength of its onsets."""
+    correlations = gcc_correlations(onsets.functions, onsets.rate, weighting="plain", threads=1)
+    sizes, (first, second) = onsets.functions.std(axis=1), pair_indices(len(onsets.paths))
+    correlations *= (sizes[first] * sizes[second])[:, None]
+    return Search(scene.network, onsets.paths, correlations, onsets.rate, falloff=_FALLOFF)
+
+
+def fit_onsets(scene: Scene, onsets: Onsets, position: np.ndarray) -> Fit | None:
+    """Invert the picks for a source near `position`, if three stations have any."""
+    arrivals = pick_onsets(scene, onsets, position)
+    if len(set((arrivals.paths // 2).tolist())) < MIN_STATIONS:
+        return None
+    return invert(scene.network, arrivals, position, precision_s=0.1 * scene.scales.period_s)
+
+
+def pick_onsets(scene: Scene, onsets: Onsets, position: np.ndarray) -> Arrivals:
+    """The peaks near a source's arrival times, at the origin time that lines them up best."""
     travel = scene.network.travel_times(onsets.paths, position)
     shifts = (travel - travel.min()) * onsets.rate
     stack = np.empty(onsets.functions.shape[1], np.float32)
-    centres = shifts + stack_peak(onsets.functions, np.rint(shifts).astype(np.int64), stack)
-    errors = np.hypot(
-        _PICK_ERROR * scene.scales.period_s * (1 + (onsets.paths & 1)), _MODEL_ERROR * travel
-    )
-    peaks = np.empty((2, len(travel)))
-    nearby_peaks(onsets.functions, centres, _WIDTH * errors * onsets.rate, peaks)
-    found = peaks[1] > _MIN_HEIGHT
-    if len(set((onsets.paths[found] // 2).tolist())) < MIN_STATIONS:
-        return None
-    times = onsets.start_s + peaks[0] / onsets.rate
-    return invert(
-        scene.network, Arrivals(onsets.paths[found], times[found], errors[found]), position
-    )
+    centres = shifts + stack_peak(onsets.functions, (shifts + 0.5).astype(np.int64), stack)
+    period_s = scene.scales.period_s
+    widths = np.hypot(_WIDTH_PERIODS * period_s, _WIDTH_SHARE * travel) * onsets.rate
+    peaks = np.empty((3, len(travel)))
+    nearby_peaks(onsets.functions, centres, widths, peaks)
+    positions, heights, falls = peaks
+    picking = period_s * (_SHARP_ERROR_PERIODS + _SOFT_ERROR_PERIODS * np.exp(-falls))
+    share = _UNIFORM_ERROR if scene.network.velocity.is_uniform else _LAYERED_ERROR
+    times, errors = onsets.start_s + positions / onsets.rate, np.hypot(picking, share * travel)
+    found = heights > _MIN_HEIGHT
+    sharpness = median(falls[found & (onsets.paths & 1 == 0)].tolist() or [0.0])
+    return Arrivals(onsets.paths[found], times[found], errors[found], sharpness)
+
+
+def _explained(scene: Scene, fit: Fit) -> float:
+    """The share of the triggers that fall between a source's P and S, give or take."""
+    paths = np.arange(2 * len(scene.sensors))
+    p, s = (fit.origin_s + scene.network.travel_times(paths, fit.position)).reshape(-1, 2).T
+    slack, triggers = 0.5 * scene.lead_s, scene.triggers_s
+    count = np.count_nonzero(triggers == triggers)
+    return np.count_nonzero((triggers > p - slack) & (triggers < s + slack)) / count if count else 1

@@ -1,7 +1,7 @@
 """The classical baseline: pick P and S on each station alone, then invert the times."""
 
 import math
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,10 +30,12 @@ def locate_picks(scene: Scene) -> Solution | None:
     reach = math.ceil((np.abs(delays).max() + 4 * widths.max()) * rate)
     misfits = (np.arange(-reach, reach + 1) / rate - delays[:, None]) / widths[:, None]
     search = Search(scene.network, arrivals.paths, 1 / (1 + misfits**2), rate)
-    best = search.best()
-    fit = invert(scene.network, arrivals, best.position)
-    origin = make_origin(scene, fit, "picker", {"ambiguous": search.has_rival(best, fit)})
-    return Solution(replace(origin, picks=picks_of(scene, fit)), search)
+    precision_s = arrivals.errors_s.min()
+    fit, ambiguous = search.solve(partial(invert, scene.network, arrivals, precision_s=precision_s))
+    if fit is None:
+        return None
+    origin = make_origin(scene, fit, "picker", {"ambiguous": ambiguous}, picks_of(scene, fit))
+    return Solution(origin, search, fit)
 
 
 def pick_arrivals(scene: Scene) -> Arrivals:

@@ -18,21 +18,29 @@ _INTERVAL_SIGMAS = 1.645  # and of a 1-D one
 _MIN_SUPPORT = 4  # stations: three times always fit some source
 _MIN_INLIER_SHARE = 0.7
 _MAX_ERROR_APERTURES = 0.3
+_SHARP = 1.1  # softer onsets cannot show the curve of a wavefront from outside the network
+_PLANE_MISFIT = 2.0  # a plane wave is ruled out when its misfit is this many times the source's
 
 
-def make_origin(scene: Scene, fit: Fit, method: str, doubts: Mapping[str, bool]) -> Origin:
+def make_origin(
+    scene: Scene, fit: Fit, method: str, doubts: Mapping[str, bool], picks: tuple[Pick, ...] = ()
+) -> Origin:
     """The origin of a fit, with the flags that every method shares and the caller's own."""
     network, stations = scene.network, fit.stations
     ellipse = ellipse_of(fit.covariance)
+    east, north, depth = fit.position.tolist()
+    gap = azimuthal_gap_deg(network.positions[stations], east, north)
+    remote = gap > 180 or depth - network.surface_km > 0.5 * network.aperture_km
     doubts = {
         "few_stations": len(stations) < _MIN_SUPPORT,
         "stations_in_line": len(stations) > 2 and network.in_a_line(stations),
         "poor_fit": np.count_nonzero(fit.inliers) < _MIN_INLIER_SHARE * len(fit.residuals_s),
         "grid_edge": _on_edge(network, fit),
+        "maybe_distant": remote
+        and (fit.arrivals.sharpness < _SHARP or _is_plane_wave(network, fit)),
         "large_error": ellipse.semi_major_km > _MAX_ERROR_APERTURES * network.aperture_km,
         **doubts,
     }
-    east, north, depth = fit.position.tolist()
     latitude, longitude = network.frame.to_degrees(east, north)
     return Origin(
         scene.time_ns(fit.origin_s),
@@ -41,10 +49,11 @@ def make_origin(scene: Scene, fit: Fit, method: str, doubts: Mapping[str, bool])
         depth,
         ellipse,
         _INTERVAL_SIGMAS * math.sqrt(fit.covariance[2, 2]),
-        azimuthal_gap_deg(network.positions[stations], east, north),
+        gap,
         len(stations),
         method,
         tuple(flag for flag, raised in doubts.items() if raised),
+        picks,
     )
 
 
@@ -84,3 +93,20 @@ def _on_edge(network: Network, fit: Fit) -> bool:
     reach = 1.5 * np.sqrt(fit.covariance.diagonal()) + 0.25 * network.grid[1]
     low, high = network.bounds
     return bool((fit.position + reach > high).any() or (fit.position - reach < low)[:2].any())
+
+
+def _is_plane_wave(network: Network, fit: Fit) -> bool:
+    """Whether the times could as well come from far away, as a regional earthquake's do."""
+    kept = np.flatnonzero(fit.inliers)
+    paths, weights = fit.arrivals.paths[kept], 1 / fit.arrivals.errors_s[kept]
+    if len(kept) < _MIN_SUPPORT:
+        return False
+    # One direction for both phases, and a separate start for S.
+    shear = paths & 1
+    stretch = np.where(shear, network.slowness("S") / network.slowness("P"), 1.0)
+    east, north = network.positions[paths // 2, :2].T * stretch
+    design = np.array([east, north, 1 - shear, shear]) * weights
+    times = (fit.arrivals.times_s[kept] - fit.origin_s) * weights
+    left = times - np.linalg.solve(design @ design.T + 1e-6 * np.eye(4), design @ times) @ design
+    own = fit.residuals_s[kept] * weights
+    return bool(left @ left < _PLANE_MISFIT * (own @ own))

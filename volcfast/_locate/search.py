@@ -1,6 +1,7 @@
 """Summing pairs' correlations over the travel-time grid."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,8 +13,9 @@ from volcfast_kernels.grid_search import BEAM, Pyramid, descend, fill_pyramid, s
 from volcfast_kernels.simd import LANES
 
 _MAP_SIDE = 128
-_RIVAL_SIGMAS = 4.0
-_RIVAL_SHARE = 0.9
+_POOLING = 0.5  # the spread of lags inside a cell, in times that a wave takes to cross it
+_RIVAL_SHARE = 0.85  # of the best sum
+_RIVAL_SIGMAS = 3.0
 
 
 class Peak(NamedTuple):
@@ -34,21 +36,29 @@ class Search:
     """One event's correlations, ready to be searched.
 
     `correlations` is (pairs, lags) for the pairs of `paths` in `np.triu_indices` order, with lag
-    zero in the middle and a positive lag where the pair's first is the later.
+    zero in the middle and a positive lag where the pair's first is the later. With a `falloff`,
+    a node weights each path by that negative power of its travel time.
     """
 
     def __init__(
-        self, network: Network, paths: np.ndarray, correlations: np.ndarray, lag_rate: float
+        self,
+        network: Network,
+        paths: np.ndarray,
+        correlations: np.ndarray,
+        lag_rate: float,
+        *,
+        falloff: float = 0.0,
     ) -> None:
-        self.network, self.paths, self._rays = network, paths, network.rays(paths)
+        self.network, self._rays = network, network.rays(paths)
         self._nodes, self._cell = network.grid
         self._slowness = network.slowness("S" if (paths & 1).any() else "P")
-        self._scratch = np.empty((len(paths), LANES), np.float32)
+        self._scratch = np.empty((2 * len(paths), LANES), np.float32)
         pairs, lags = correlations.shape
         top = self._level(self._cell, lag_rate)
         starts = _level_starts(lags, top)
-        self._pyramid = Pyramid(np.empty((pairs, starts[-1]), np.float32), starts, float(lag_rate))
-        np.maximum(correlations, 0, out=self._pyramid.values[:, :lags])
+        values = np.empty((pairs, starts[-1]), np.float32)
+        np.maximum(correlations, 0, out=values[:, :lags])
+        self._pyramid = Pyramid(values, starts, float(lag_rate), falloff, network.softening_s)
         fill_pyramid(self._pyramid)
         self._scores = self._score(self._nodes, top)
 
@@ -56,16 +66,21 @@ class Search:
         """Where the sum is greatest."""
         return self._descend(self._scores)
 
-    def has_rival(self, best: Peak, fit: Fit) -> bool:
-        """Whether a peak well outside a fit's error region is nearly as high as the best."""
+    def solve(self, refine: Callable[[np.ndarray], Fit | None]) -> tuple[Fit | None, bool]:
+        """Refine the best peak, and say whether one nearly as high refines to somewhere else."""
+        best = self.best()
+        if (fit := refine(best.position)) is None:
+            return None, False
         radius_km = _RIVAL_SIGMAS * math.sqrt(fit.covariance[0, 0] + fit.covariance[1, 1])
+        radius_km = max(radius_km, self._cell)
         east, north = self._nodes[:2] - fit.position[:2, None].astype(np.float32)
         outside = east * east + north * north > (radius_km + self._cell) ** 2
-        if np.count_nonzero(outside) < BEAM:
-            return False
-        rival = self._descend(np.where(outside, self._scores, np.float32(-1)))
-        apart = math.dist(rival.position[:2], fit.position[:2]) > radius_km
-        return apart and rival.score > _RIVAL_SHARE * best.score
+        scores = np.where(outside, self._scores, np.float32(-1))
+        if scores.max() < _RIVAL_SHARE * best.score or np.count_nonzero(outside) < BEAM:
+            return fit, False
+        rival = self._descend(scores)
+        other = refine(rival.position) if rival.score > _RIVAL_SHARE * best.score else None
+        return fit, bool(other and math.dist(other.position[:2], fit.position[:2]) > radius_km)
 
     def surface(self, depth_km: float) -> Surface:
         """The sum over the whole grid at one depth."""
@@ -79,7 +94,7 @@ class Search:
 
     def _level(self, cell_km: float, lag_rate: float) -> int:
         """The pyramid level whose step matches the spread of lags in a cell."""
-        return max(round(math.log2(cell_km * self._slowness * lag_rate)), 0)
+        return max(round(math.log2(_POOLING * cell_km * self._slowness * lag_rate)), 0)
 
     def _score(self, points: np.ndarray, level: int) -> np.ndarray:
         scores = np.empty(points.shape[1], np.float32)

@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 from volcfast._event import Origin
+from volcfast._locate.inversion import Fit
 from volcfast._locate.search import Search
 
 
 class Solution(NamedTuple):
-    """An origin, and the grid search that led to it if there was one."""
+    """An origin, and the grid search and the fit that led to it if there were any."""
 
     origin: Origin
     search: Search | None = None
+    fit: Fit | None = None
