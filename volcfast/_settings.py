@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,18 @@ from typing import Any
 from volcfast._errors import InputError
 from volcfast._locate.methods import LOCATION_METHODS
 
+MEANINGS = {
+    "band": "The band that the events occupy, in Hz.",
+    "vp_km_s": "The P velocity in km/s, unless there is a velocity model.",
+    "vs_km_s": "The S velocity in km/s. By default Vp / 1.73.",
+    "velocity": "A 1-D model: a table of depth_km, vp_km_s, vs_km_s.",
+    "corrections": "Station corrections, fitted to a reference catalogue.",
+    "model": "A classifier from `volcfast train`. By default the starter model.",
+    "locator": "A learned locator from `volcfast train-locator`.",
+    "location": f"How to locate: {', '.join(LOCATION_METHODS)}.",
+    "min_stations": "How many stations must trigger, when that many are live.",
+}
 FILE_SETTINGS = ("velocity", "corrections", "model", "locator")
-
-
-def _setting(default: Any, meaning: str, example: Any = None) -> Any:
-    return field(default=default, metadata={"meaning": meaning, "example": example})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,25 +29,18 @@ class Settings:
     """What `run`, `Monitor` and the commands built on them can be told.
 
     Windows, lags and the search grid follow from the band, the velocity and the network's size.
+    `volcfast config` prints what each setting means.
     """
 
-    band: tuple[float, float] = _setting((1.0, 15.0), "The band that the events occupy, in Hz.")
-    vp_km_s: float = _setting(4.0, "The P velocity in km/s, unless there is a velocity model.")
-    vs_km_s: float | None = _setting(None, "The S velocity in km/s. By default Vp / 1.73.", 2.3)
-    velocity: str | os.PathLike[str] | None = _setting(
-        None, "A 1-D model: a table of depth_km, vp_km_s, vs_km_s.", "velocity.csv"
-    )
-    corrections: str | os.PathLike[str] | None = _setting(
-        None, "Station corrections, fitted to a reference catalogue.", "corrections.csv"
-    )
-    model: str | os.PathLike[str] | None = _setting(
-        None, "A classifier from `volcfast train`. By default the starter model.", "model.vfm"
-    )
-    locator: str | os.PathLike[str] | None = _setting(
-        None, "A learned locator from `volcfast train-locator`.", "locator.vfm"
-    )
-    location: str = _setting("auto", f"How to locate: {', '.join(LOCATION_METHODS)}.")
-    min_stations: int = _setting(3, "How many stations must trigger, when that many are live.")
+    band: tuple[float, float] = (1.0, 15.0)
+    vp_km_s: float = 4.0
+    vs_km_s: float | None = None
+    velocity: str | os.PathLike[str] | None = None
+    corrections: str | os.PathLike[str] | None = None
+    model: str | os.PathLike[str] | None = None
+    locator: str | os.PathLike[str] | None = None
+    location: str = "auto"
+    min_stations: int = 3
 
     def __post_init__(self) -> None:
         corners = tuple(self.band) if hasattr(self.band, "__len__") else ()
@@ -63,9 +63,6 @@ class Settings:
             if not isinstance(path := getattr(self, name), str | os.PathLike | None):
                 raise InputError(f"{name} must be the name of a file, not {path!r}")
             object.__setattr__(self, name, None if path is None else Path(path))
-
-
-SETTING_NAMES = tuple(setting.name for setting in fields(Settings))
 
 
 def _is_positive(value: Any) -> bool:

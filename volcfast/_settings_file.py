@@ -4,16 +4,22 @@ import difflib
 import json
 import os
 import tomllib
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from volcfast._atomic import replacing
 from volcfast._errors import InputError
-from volcfast._settings import FILE_SETTINGS, SETTING_NAMES, Settings
+from volcfast._settings import FILE_SETTINGS, MEANINGS, Settings
 from volcfast._tables.text import read_text
 
 FORMAT_VERSION = 1
+_EXAMPLES = {
+    "vs_km_s": 2.3,
+    "velocity": "velocity.csv",
+    "corrections": "corrections.csv",
+    "model": "model.vfm",
+    "locator": "locator.vfm",
+}
 
 
 def read_settings(path: str | os.PathLike[str]) -> Settings:
@@ -26,7 +32,7 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
         known = f"this volcfast reads format {FORMAT_VERSION}"
         raise InputError(f"{path}: format_version is {version!r}, and {known}")
     for key in values:
-        if key not in SETTING_NAMES:
+        if key not in MEANINGS:
             raise InputError(f"{path}: there is no setting {key!r}; {_suggestion(key)}")
     for name in FILE_SETTINGS:
         if isinstance(values.get(name), str):
@@ -38,15 +44,17 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
 
 
 def format_settings(settings: Settings) -> str:
-    """TOML that `read_settings` reads back from any folder. What is unset is a commented example."""
+    """TOML that reads back alike from any folder. What is unset is a commented example."""
     lines = [
         "# volcfast settings. Flags override them. File names are relative to this file.",
         f"format_version = {FORMAT_VERSION}",
     ]
-    for setting in fields(settings):
-        value, notes = getattr(settings, setting.name), setting.metadata
-        line = f"{setting.name} = {_toml(notes['example'] if value is None else value)}"
-        lines += ["", f"# {notes['meaning']}", f"# {line}" if value is None else line]
+    for name, meaning in MEANINGS.items():
+        value = getattr(settings, name)
+        line = (
+            f"# {name} = {_toml(_EXAMPLES[name])}" if value is None else f"{name} = {_toml(value)}"
+        )
+        lines += ["", f"# {meaning}", line]
     return "\n".join(lines) + "\n"
 
 
@@ -61,6 +69,6 @@ def _toml(value: Any) -> str:
 
 
 def _suggestion(key: str) -> str:
-    begun = [name for name in SETTING_NAMES if name.startswith(key.lower())]
-    close = begun or difflib.get_close_matches(key.lower(), SETTING_NAMES, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"they are {', '.join(SETTING_NAMES)}"
+    begun = [name for name in MEANINGS if name.startswith(key.lower())]
+    close = begun or difflib.get_close_matches(key.lower(), MEANINGS, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"they are {', '.join(MEANINGS)}"

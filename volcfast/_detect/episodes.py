@@ -136,7 +136,7 @@ class Episodes:
         )
 
     def _make_way(self, start_ns: int) -> tuple[dict[str, float], bool]:
-        """End the present event or put it beneath. Returns the next one's `floors` and `follows`."""
+        """End the present event or put it beneath, and give the next its floors and `follows`."""
         state, frame = self.state, self._frame(start_ns)
         follows = state.event is not None and state.event.last_alive >= frame - 1
         if state.event and not state.tremor and self.is_tremor(state.event, frame):

@@ -13,7 +13,7 @@ from volcfast._block import Block, is_horizontal
 from volcfast._detect import activity
 from volcfast._detect.clock import Clock
 from volcfast._detect.coincidence import take_group
-from volcfast._detect.episodes import Episodes, NetworkState
+from volcfast._detect.episodes import Episode, Episodes, NetworkState
 from volcfast._detect.geometry import Geometry
 from volcfast._detect.scales import Scales
 from volcfast._detect.trigger import ChannelTrigger, Onset
