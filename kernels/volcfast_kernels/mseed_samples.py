@@ -7,35 +7,43 @@ word, so a table gives each lane its own shift instead, and one vector unpacks t
 from typing import Any
 
 import numpy as np
+from numba.extending import intrinsic
 
 from volcfast_kernels.binary import read_int16, read_int32, read_int64, read_uint32
 from volcfast_kernels.jit import inline, kernel, subroutine
 from volcfast_kernels.mseed_headers import FLOAT32, FLOAT64, INT16, INT32, STEIM1, STEIM2
-from volcfast_kernels.simd import LANES, address, lane_numbers, load, splat_like, store
+from volcfast_kernels.simd import (
+    LANES,
+    address,
+    emit_shuffle,
+    lane,
+    lane_numbers,
+    load,
+    splat_like,
+    store,
+)
 
 SCRATCH_SLACK = 128  # a last frame may unpack 105 differences too many, and a vector past them
 
 _FRAME_BYTES = 64
 _MOST_PER_WORD = 8
-_ROW = 16  # a layout's row: each field's left shift, and at the end its right shift and count
-_RIGHT_SHIFT, _FIELDS, _ILLEGAL = 13, 14, 15
+# A layout is a row of the lanes' left shifts, the number of fields, and their right shifts.
+_FIELDS, _RIGHT_SHIFTS, _ROW = 15, 16, 32
 
 
 def _layouts() -> np.ndarray:
     """Rows by (Steim-2?, big-endian?, the word's 2-bit code, the word's own top 2 bits)."""
-    steim1: list[Any] = [[(0, 32)] * 4, [(4, 8)] * 4, [(2, 16)] * 4, [(1, 32)] * 4]
-    steim2 = [*steim1[:2], [None, (1, 30), (2, 15), (3, 10)], [(5, 6), (6, 5), (7, 4), None]]
+    nothing = (0, 32)  # an illegal word counts as empty too, which fails the record's checks
+    steim1 = [[nothing] * 4, [(4, 8)] * 4, [(2, 16)] * 4, [(1, 32)] * 4]
+    steim2 = [*steim1[:2], [nothing, (1, 30), (2, 15), (3, 10)], [(5, 6), (6, 5), (7, 4), nothing]]
     table = np.zeros((2, 2, 4, 4, _ROW), np.int32)
     for level, big, code, top in np.ndindex(table.shape[:-1]):
         row = table[level, big, code, top]
-        if (layout := (steim1, steim2)[level][code][top]) is None:
-            row[_ILLEGAL] = 1
-            continue
-        fields, bits = layout
+        fields, bits = (steim1, steim2)[level][code][top]
         shifts = 32 - bits * np.arange(fields, 0, -1)
         # Whole bytes and half-words keep their order in memory whatever the byte order.
         row[:fields] = shifts[::-1] if not big and bits % 8 == 0 else shifts
-        row[_RIGHT_SHIFT], row[_FIELDS] = 32 - bits, fields
+        row[_FIELDS], row[_RIGHT_SHIFTS:] = fields, 32 - bits
     return table.ravel()
 
 
@@ -77,6 +85,8 @@ def decode_run(
                 failures[failed, 0], failures[failed, 1] = row, position
                 failed += 1
         position += record.count
+        if position >= wanted:
+            break
     return failed
 
 
@@ -107,8 +117,8 @@ def _decode_record(data: Any, record: Any, out: Any) -> bool:
 def _unpack_differences(
     payload: Any, frames: int, big: bool, layouts: Any, count: int, out: Any
 ) -> bool:
-    """Whether the frames held at least `count` differences, all in legal words."""
-    found = illegal = 0
+    """Whether the frames held at least `count` differences."""
+    found = 0
     for frame in range(frames):
         words = address(payload, frame * _FRAME_BYTES)
         codes = read_uint32(words, 0, big)
@@ -118,22 +128,38 @@ def _unpack_differences(
             word = read_uint32(words, 4 * index, big)
             layout = address(layouts, (4 * ((codes >> (30 - 2 * index)) & 3) + (word >> 30)) * _ROW)
             copies = splat_like(lane_numbers(), word)
-            for lane in range(0, _MOST_PER_WORD, LANES):
-                store(out, found + lane, (copies << load(layout, lane)) >> layout[_RIGHT_SHIFT])
+            for first in range(0, _MOST_PER_WORD, LANES):
+                raised = copies << load(layout, first)
+                store(out, found + first, raised >> load(layout, _RIGHT_SHIFTS + first))
             found += layout[_FIELDS]
-            illegal |= layout[_ILLEGAL]
         if found >= count:
-            return illegal == 0
+            return True
     return False
+
+
+@intrinsic
+def _running_sums(typing: Any, vector: Any) -> Any:
+    """Each int32 lane plus all the lanes before it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums, step = args[0], 1
+        while step < LANES:
+            picks = list(range(LANES - step, 2 * LANES - step))
+            sums = builder.add(sums, emit_shuffle(builder, sums.type(None), sums, picks))
+            step *= 2
+        return sums
+
+    return vector(vector), emit
 
 
 @inline
 def _integrate(payload: Any, big: bool, count: int, samples: Any) -> bool:
     """Sum the differences in place; return whether the last sample is the one on record."""
-    total = read_int32(payload, 4, big)
-    samples[0] = total  # the first difference refers to the previous record
-    for index in range(1, count):
-        total += samples[index]
-        samples[index] = total
+    # The first difference refers to the previous record, so the first sample stands in for it.
+    before = splat_like(lane_numbers(), read_int32(payload, 4, big) - samples[0])
+    for index in range(0, count, LANES):
+        sums = _running_sums(load(samples, index))
+        store(samples, index, before + sums)
+        before += lane(sums, LANES - 1)
     expected = read_int32(payload, 8, big)
     return samples[count - 1] == expected or expected == 0  # some loggers leave it unset

@@ -1,6 +1,5 @@
 """What every format is reduced to: timed runs of samples that can be fetched on demand."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -9,7 +8,7 @@ import numpy as np
 
 from volcfast._sources.problems import Problems
 
-_SLOWEST_RATE = 1e-4
+_SLOWEST_RATE, _FASTEST_RATE = 1e-4, 1e6
 
 
 class Piece(NamedTuple):
@@ -53,7 +52,7 @@ def channel_name(codes: Sequence[str]) -> str:
 
 def is_waveform(channel: str, rate: float, dtype: np.dtype, problems: Problems) -> bool:
     """Whether a channel holds regularly sampled numbers. If not, its skipping is noted."""
-    if dtype.kind in "iuf" and _SLOWEST_RATE <= rate < math.inf:
+    if dtype.kind in "iuf" and _SLOWEST_RATE <= rate <= _FASTEST_RATE:
         return True
     problems.skip(channel, "a log or status channel, without regular samples")
     return False

@@ -94,8 +94,9 @@ class Waveforms:
             ahead = [segments for line in lines if (segments := _ahead(line, start_ns))]
             if not ahead or (resumes := min(each[0].start_ns for each in ahead)) >= end_ns:
                 return
-            limits = (_time_after(segments, start_ns, budget) for segments in ahead)
-            stop_ns = min(end_ns, max(start_ns, resumes) + longest_ns, *filter(None, limits))
+            stop_ns = min(end_ns, max(start_ns, resumes) + longest_ns)
+            for segments in ahead:
+                stop_ns = min(stop_ns, _time_when_full(segments, start_ns, budget, end_ns))
             yield stop_ns, self._read(lines, start_ns, stop_ns)
             start_ns = stop_ns
 
@@ -147,11 +148,11 @@ def _ahead(line: list[Segment], time_ns: int) -> list[Segment]:
     return line[first : first + _CHANNEL_SEGMENTS_PER_BATCH + 1]
 
 
-def _time_after(segments: list[Segment], start_ns: int, budget: int) -> int | None:
-    """When a channel will have filled its share of a batch, or None if it ends first."""
+def _time_when_full(segments: list[Segment], start_ns: int, budget: int, end_ns: int) -> int:
+    """When a channel will have filled its share of a batch, or `end_ns` if it never will."""
     for segment in segments[:_CHANNEL_SEGMENTS_PER_BATCH]:
         first = segment.first_at(start_ns)
         if first + budget < segment.length:
             return segment.time_of(first + budget)
         budget -= segment.length - first
-    return segments[-1].start_ns if len(segments) > _CHANNEL_SEGMENTS_PER_BATCH else None
+    return segments[-1].start_ns if len(segments) > _CHANNEL_SEGMENTS_PER_BATCH else end_ns
