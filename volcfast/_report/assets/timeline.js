@@ -1,0 +1,141 @@
+// Four pictures on one time axis: counts, frequency index, RSAM and data availability.
+
+import { byId } from "./dom.js";
+import { grouped, labelName, percent, significant, spanText, timeText } from "./format.js";
+import { drawDots, nearestEvent } from "./marks.js";
+import { INK, Plot } from "./plot.js";
+import { logTicks, numberTicks, paddedRange, timeStep, timeTicks } from "./ticks.js";
+
+const TIMELINE_LEFT = 116;
+const AVAILABILITY_ROW = 14; // pixels
+const SHORTEST_RANGE_MS = 2000;
+
+export function setUpTimeline(catalogue) {
+  const { activity, sheets } = catalogue.report;
+  byId("timeline").hidden = !catalogue.span;
+  if (!catalogue.span) return;
+  const choice = byId("rsam-channel");
+  choice.append(...activity.channels.map((channel) => new Option(channel, channel)));
+  if (sheets.length) choice.value = sheets[0].channel;
+  byId("amplitudes").hidden = !activity.channels.length;
+  byId("rsam-bin").textContent = spanText(activity.bin_ms);
+  byId("availability").style.height = `${44 + AVAILABILITY_ROW * activity.channels.length}px`;
+
+  const painters = [
+    ["counts", paintCounts, 24],
+    ["frequency-index", paintFrequencyIndex, 24],
+    ["rsam", paintRsam, 24],
+    ["availability", paintAvailability, 40],
+  ];
+  for (const [id, paint, bottom] of painters) {
+    let find;
+    const plot = new Plot(id, { left: TIMELINE_LEFT, bottom }, () => (find = paint(plot, catalogue)));
+    plot.onPoint((x, y) => find(x, y));
+    plot.onZoom((timeRange) => {
+      const usable = !timeRange || timeRange[1] - timeRange[0] > SHORTEST_RANGE_MS;
+      if (usable) catalogue.setFilter({ timeRange });
+    });
+    catalogue.follow(() => plot.draw());
+    if (id === "rsam") choice.onchange = () => plot.draw();
+  }
+}
+
+// Each painter returns the function that says what lies under the pointer.
+
+function paintCounts(plot, catalogue) {
+  const { events, labels, rows, timeRange } = catalogue;
+  const step = timeStep((timeRange[1] - timeRange[0]) / Math.min(plot.width / 9, 20 + rows.length));
+  const order = [...labels.colours.keys()];
+  const bins = new Map();
+  for (const row of rows) {
+    const bin = Math.floor(events.time_ms[row] / step);
+    if (!bins.has(bin)) bins.set(bin, order.map(() => 0));
+    bins.get(bin)[order.indexOf(labels.of(row))]++;
+  }
+  const totals = [...bins.values()].map((counts) => counts.reduce((a, b) => a + b));
+  setTimeAxis(plot, catalogue, [0, 1.08 * Math.max(1, ...totals)]);
+  plot.yAxis(numberTicks(plot.y.range, 5, 1), "Events");
+  byId("count-bin").textContent = spanText(step).replace(/^1 /, "");
+  plot.inside((context) => {
+    for (const [bin, counts] of bins) {
+      let below = 0;
+      counts.forEach((count, index) => {
+        context.fillStyle = labels.colour(order[index]);
+        const width = step * plot.x.slope - 1;
+        context.fillRect(plot.x(bin * step) + 0.5, plot.y(below), width, count * plot.y.slope);
+        below += count;
+      });
+    }
+  });
+  if (!rows.length) plot.message("No events");
+  return (x) => {
+    const bin = Math.floor(plot.x.invert(x) / step);
+    const tally = (count, index) => count && `${labelName(order[index])}: ${grouped(count)}`;
+    return bins.has(bin) && { lines: [timeText(bin * step, 19), ...bins.get(bin).map(tally)] };
+  };
+}
+
+function paintFrequencyIndex(plot, catalogue) {
+  const { time_ms, frequency_index } = catalogue.events;
+  const rows = catalogue.rows.filter((row) => Number.isFinite(frequency_index[row]));
+  setTimeAxis(plot, catalogue, paddedRange(frequency_index, 0.15));
+  plot.yAxis(numberTicks(plot.y.range, 4), "Frequency index");
+  const pixelOf = (row) => [plot.x(time_ms[row]), plot.y(frequency_index[row])];
+  plot.inside(() => drawDots(plot, rows, pixelOf, (row) => catalogue.colourOf(row)));
+  if (!rows.length) plot.message("No measurements");
+  return (x, y) => nearestEvent(catalogue, rows, pixelOf, x, y);
+}
+
+function paintRsam(plot, catalogue) {
+  const { channels, rsam, start_ms, bin_ms } = catalogue.report.activity;
+  const [logs, bins] = [rsam.map(Math.log10), rsam.shape[1]];
+  const chosen = byId("rsam-channel").selectedIndex;
+  setTimeAxis(plot, catalogue, paddedRange(logs, 0.2));
+  plot.yAxis(logTicks(plot.y.range, 5), "RSAM (input units)");
+  const pointsOf = (channel) => {
+    return Array.from(logs.subarray(channel * bins, (channel + 1) * bins), (value, bin) => {
+      return [plot.x(start_ms + (bin + 0.5) * bin_ms), plot.y(value)];
+    });
+  };
+  plot.inside(() => {
+    channels.forEach((_, channel) => plot.line(pointsOf(channel), "#b6bec8"));
+    plot.line(pointsOf(chosen), INK, bins > plot.width ? 1 : 1.8);
+  });
+  return (x) => {
+    const bin = Math.floor((plot.x.invert(x) - start_ms) / bin_ms);
+    const value = bin >= 0 && bin < bins && significant(rsam[chosen * bins + bin]);
+    return value && { lines: [timeText(start_ms + bin * bin_ms, 16), `RSAM ${value}`] };
+  };
+}
+
+function paintAvailability(plot, catalogue) {
+  const { channels, coverage, start_ms, bin_ms } = catalogue.report.activity;
+  const bins = coverage.shape[1];
+  setTimeAxis(plot, catalogue, [channels.length, 0], "Time (UTC)");
+  channels.forEach((name, row) => plot.text(name, plot.left - 7, plot.y(row + 0.5), "right"));
+  const stateOf = (share) => (share > 0.995 ? "#8aa4bd" : share > 0 ? "#e3a008" : null);
+  plot.inside((context) => {
+    channels.forEach((_, row) => {
+      const states = Array.from(coverage.subarray(row * bins, (row + 1) * bins), stateOf);
+      for (let first = 0, last = 1; first < bins; first = last++) {
+        while (last < bins && states[last] === states[first]) last++;
+        if (!states[first]) continue;
+        context.fillStyle = states[first];
+        const width = Math.max((last - first) * bin_ms * plot.x.slope, 1);
+        context.fillRect(plot.x(start_ms + first * bin_ms), plot.y(row) + 2, width, plot.y.slope - 4);
+      }
+    });
+  });
+  return (x, y) => {
+    const row = Math.min(Math.floor(plot.y.invert(y)), channels.length - 1);
+    const bin = Math.floor((plot.x.invert(x) - start_ms) / bin_ms);
+    const share = `${percent(coverage[row * bins + bin])} of ${spanText(bin_ms)} has data`;
+    const lines = [channels[row], timeText(start_ms + bin * bin_ms, 16), share];
+    return bin >= 0 && bin < bins && { lines };
+  };
+}
+
+function setTimeAxis(plot, { timeRange }, yRange, title = "") {
+  plot.setRanges(timeRange, yRange);
+  plot.xAxis(timeTicks(timeRange, Math.max(plot.width / 90, 2)), title);
+}

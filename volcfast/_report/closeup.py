@@ -1,0 +1,163 @@
+"""One event up close: its raw and denoised traces, spectrogram and location surface."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from volcfast._block import Block, is_horizontal, station_of
+from volcfast._classify.spectrogram import spectrogram
+from volcfast._denoise.denoiser import denoise
+from volcfast._event import Event, Pick
+from volcfast._geodesy import LocalFrame
+from volcfast._locate.locator import Locator
+from volcfast._report.columns import end_ns_of
+from volcfast._report.traces import Band, Readable, filtered, holds_band
+from volcfast._sources.sensors import choose_channels
+from volcfast._time import MINUTE, SECOND, to_ns
+from volcfast._window import Detection, EventWindow
+
+MOST_TRACES = 8
+LONGEST_NS = 10 * MINUTE  # of a longer event, only the start is shown
+RANGE_DB = 50
+
+# In periods of the band's lowest frequency:
+_SHORTEST = 12  # the least that is shown after the onset
+_NOISE = 40  # what the denoiser is given beforehand, to learn the noise from
+_FRAME = 1.2  # a spectrogram's frame
+_FRAMES = 240
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A channel as recorded, and band-passed then denoised, with the arrivals at its station."""
+
+    raw: Block
+    denoised: Block
+    picks: list[Pick]
+
+
+@dataclass(frozen=True)
+class Spectrogram:
+    """`decibels` is (frequencies, frames), from -RANGE_DB to 0. The limits are cells' edges."""
+
+    channel: str
+    start_ns: int
+    end_ns: int
+    low_hz: float
+    high_hz: float
+    decibels: np.ndarray
+
+
+@dataclass(frozen=True)
+class FitMap:
+    """How well each place fits, from 0 to 1, at one depth. Arrays are (rows, columns)."""
+
+    east_km: np.ndarray
+    north_km: np.ndarray
+    fit: np.ndarray
+    depth_km: float
+
+
+@dataclass(frozen=True)
+class Closeup:
+    start_ns: int
+    end_ns: int
+    traces: list[Trace]  # in order of onset
+    spectrogram: Spectrogram
+    fit_map: FitMap | None
+
+
+def make_closeup(
+    event: Event, waveforms: Readable, band: Band, locator: Locator | None, frame: LocalFrame
+) -> Closeup | None:
+    """None if there are no waveforms at the event's time."""
+    period_ns = to_ns(1 / band[0])
+    length_ns = min(max(end_ns_of(event) - event.onset_ns, _SHORTEST * period_ns), LONGEST_NS)
+    start_ns, end_ns = event.onset_ns - length_ns // 5, event.onset_ns + length_ns * 6 // 5
+    before_ns, after_ns = map(to_ns, locator.margins_s) if locator else (0, 0)
+    blocks = waveforms.read(
+        min(start_ns - _NOISE * period_ns, event.onset_ns - before_ns),
+        max(end_ns, event.onset_ns + length_ns + after_ns),
+    )
+    blocks = _one_per_channel(blocks, event.onset_ns, event.onset_ns + length_ns, band)
+    if not blocks:
+        return None
+    traces = [_trace(block, event, band, start_ns, end_ns) for block in _shown(blocks, event)]
+    clearest = event.measurements.channel if event.measurements else None
+    pictured = next((each for each in blocks if each.channel == clearest), traces[0].raw)
+    picture = _spectrogram(pictured, band, start_ns, end_ns)
+    whole = end_ns_of(event) - event.onset_ns <= LONGEST_NS
+    fit_map = _fit_map(event, blocks, locator, frame) if locator and whole else None
+    return Closeup(start_ns, end_ns, traces, picture, fit_map)
+
+
+def _one_per_channel(blocks: list[Block], start_ns: int, end_ns: int, band: Band) -> list[Block]:
+    """Of one sensor per station, each channel's block that has the most of a range."""
+    best: dict[str, Block] = {}
+    for count, block in sorted(
+        ((len(block.cut(start_ns, end_ns).samples), block) for block in blocks),
+        key=lambda pair: pair[0],
+    ):
+        if count > 1 and holds_band(block, band):
+            best[block.channel] = block
+    return [best[channel] for channel in choose_channels(best.values(), band=band)]
+
+
+def _shown(blocks: list[Block], event: Event) -> list[Block]:
+    """A channel per station, the vertical if there is one, with the earliest onsets first."""
+    onsets = {station_of(pick.channel): pick.time_ns for pick in event.onsets}
+    by_station: dict[str, Block] = {}
+    for block in sorted(blocks, key=lambda block: is_horizontal(block.channel)):
+        by_station.setdefault(block.station, block)
+    ordered = sorted(by_station.values(), key=lambda block: onsets.get(block.station, math.inf))
+    return ordered[:MOST_TRACES]
+
+
+def _trace(block: Block, event: Event, band: Band, start_ns: int, end_ns: int) -> Trace:
+    samples = denoise(filtered(block, band).samples, block.sampling_rate, threads=1)
+    denoised = Block(block.channel, block.start_ns, block.sampling_rate, np.nan_to_num(samples))
+    arrivals = (*event.onsets, *(event.origin.picks if event.origin else ()))
+    picks = [pick for pick in arrivals if station_of(pick.channel) == block.station]
+    return Trace(block.cut(start_ns, end_ns), denoised.cut(start_ns, end_ns), picks)
+
+
+def _spectrogram(block: Block, band: Band, start_ns: int, end_ns: int) -> Spectrogram:
+    """Up to half as high again as the band reaches, with the colours scaled within the band."""
+    rate = block.sampling_rate
+    frame = 1 << min(max(round(math.log2(_FRAME * rate / band[0])), 5), 11)
+    reach_ns = to_ns(frame / 2 / rate)
+    block = block.cut(start_ns - reach_ns, end_ns + reach_ns)
+    # What lies below the band, such as the microseism, would leak over all else.
+    samples = filtered(block, (band[0] / 2, 0.49 * rate)).samples
+    wanted = max(len(samples) // _FRAMES, 1)
+    merged = -(-2 * wanted // frame)  # frames are averaged, where they would otherwise skip data
+    hop = wanted // merged
+    powers = spectrogram(samples / (np.abs(samples).max() or 1), frame, hop)
+    step_hz = rate / frame
+    powers = powers[: math.ceil(1.5 * band[1] / step_hz) + 1]
+    count = max(powers.shape[1] // merged, 1)
+    powers = powers[:, : count * merged].reshape(len(powers), count, -1).mean(axis=2)
+    loudest = powers[int(band[0] / step_hz) : int(band[1] / step_hz) + 1].max() or 1
+    decibels = 10 * np.log10(np.clip(powers / loudest, 10 ** (-RANGE_DB / 10), 1))
+    first = (frame - hop) / 2
+    limits_ns = block.time_of(first), block.time_of(first + count * merged * hop)
+    limits_hz = -step_hz / 2, (len(powers) - 0.5) * step_hz
+    return Spectrogram(block.channel, *limits_ns, *limits_hz, decibels)
+
+
+def _fit_map(
+    event: Event, blocks: Sequence[Block], locator: Locator, frame: LocalFrame
+) -> FitMap | None:
+    if event.origin is None or not event.onsets:
+        return None
+    onsets = tuple(sorted(event.onsets, key=lambda pick: pick.time_ns))
+    end_ns = max(end_ns_of(event), event.onset_ns + SECOND // 10)
+    detection = Detection(onsets, end_ns, impulsive="emergent" not in event.flags)
+    before_ns, after_ns = map(to_ns, locator.margins_s)
+    traces = tuple(block.cut(event.onset_ns - before_ns, end_ns + after_ns) for block in blocks)
+    if (surface := locator.surface(EventWindow(detection, traces))) is None:
+        return None
+    east, north = frame.to_km(surface.latitudes, surface.longitudes)
+    return FitMap(east, north, surface.fit, float(surface.depth_km))

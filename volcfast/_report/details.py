@@ -1,0 +1,122 @@
+"""Which events get waveforms in the page, and those waveforms made small."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._event import Event
+from volcfast._report.closeup import RANGE_DB, Closeup, FitMap
+from volcfast._report.columns import label_of, numbers
+from volcfast._report.packing import pack, to_ms
+from volcfast._report.traces import extremes
+from volcfast._time import DAY
+
+MOST_EVENTS = 200
+MOST_BYTES = 10_000_000
+LEAST_SECONDS, SECONDS_PER_CHANNEL_DAY, MOST_SECONDS = 1.5, 0.05, 30.0  # of CPU time
+
+_MOST_POINTS = 3000  # of a trace; a longer one is drawn from its extremes
+
+
+def seconds_allowed(channel_days: float) -> float:
+    """The time for details, which grows with the data but far more slowly than processing it."""
+    return min(LEAST_SECONDS + SECONDS_PER_CHANNEL_DAY * channel_days, MOST_SECONDS)
+
+
+def pack_details(
+    events: Sequence[Event],
+    closeup_of: Callable[[Event], Closeup | None],
+    *,
+    most_bytes: int,
+    most_seconds: float,
+) -> dict[int, str]:
+    """A parcel for each chosen event, by its place in `events`, until a budget runs out."""
+    parcels: dict[int, str] = {}
+    deadline = None
+    for row in _by_day(events, choose_events(events)):
+        if closeup := closeup_of(events[row]):
+            parcel = pack(_compact(closeup))
+            if (most_bytes := most_bytes - len(parcel)) < 0:
+                break
+            parcels[row] = parcel
+        # The clock starts after the first event, which may have had kernels to compile.
+        deadline = deadline or time.thread_time() + most_seconds
+        if time.thread_time() >= deadline:
+            break
+    return parcels
+
+
+def choose_events(events: Sequence[Event]) -> list[int]:
+    """The clearest event of each class, then the second clearest, and so on.
+
+    Taking turns gives an analyst examples of the rare classes too.
+    """
+    by_class = defaultdict(list)
+    for row in np.argsort(-numbers(events, "measurements.snr_db"), kind="stable").tolist():
+        by_class[label_of(events[row])].append(row)
+    turns = zip_longest(*(rows[:MOST_EVENTS] for rows in by_class.values()))
+    return [row for turn in turns for row in turn if row is not None][:MOST_EVENTS]
+
+
+def _by_day(events: Sequence[Event], rows: list[int]) -> list[int]:
+    """Bring each day's rows together, since an archive pays for every change of day."""
+    days = defaultdict(list)
+    for row in rows:
+        days[events[row].onset_ns // DAY].append(row)
+    return [row for together in days.values() for row in together]
+
+
+def _compact(closeup: Closeup) -> dict[str, Any]:
+    picture = closeup.spectrogram
+    return {
+        "start_ms": to_ms(closeup.start_ns),
+        "end_ms": to_ms(closeup.end_ns),
+        "traces": [
+            {
+                "channel": trace.raw.channel,
+                "start_ms": to_ms(trace.raw.start_ns),
+                "end_ms": to_ms(trace.raw.end_ns),
+                "raw": _compact_trace(trace.raw),
+                "denoised": _compact_trace(trace.denoised),
+                "picks": [(to_ms(pick.time_ns), pick.phase) for pick in trace.picks],
+            }
+            for trace in closeup.traces
+        ],
+        "spectrogram": {
+            "channel": picture.channel,
+            "range_ms": (to_ms(picture.start_ns), to_ms(picture.end_ns)),
+            "range_hz": (picture.low_hz, picture.high_hz),
+            "range_db": RANGE_DB,
+            "levels": _levels(1 + picture.decibels / RANGE_DB),
+        },
+        "fit_map": closeup.fit_map and _compact_fit_map(closeup.fit_map),
+    }
+
+
+def _compact_trace(block: Block) -> dict[str, Any]:
+    """A byte per point. Its square is the size, so that a weak onset survives beside the peak."""
+    points = block.samples - block.samples.mean(dtype=np.float64)
+    if len(points) > _MOST_POINTS:
+        starts = np.linspace(0, len(points), _MOST_POINTS // 2, endpoint=False).astype(int)
+        points = extremes(points, starts).ravel()
+    peak = float(np.abs(points).max())
+    roots = np.copysign(127 * np.sqrt(np.abs(points) / (peak or 1)), points)
+    return {"peak": peak, "roots": np.rint(roots).astype(np.int8)}
+
+
+def _compact_fit_map(fit_map: FitMap) -> dict[str, Any]:
+    """The grid is regular, so the first node and the far ends of its row and column place it."""
+    nodes = ([0, 0, -1], [0, -1, 0])
+    corners = np.column_stack([fit_map.east_km[nodes], fit_map.north_km[nodes]])
+    levels = _levels(fit_map.fit)
+    return {"corners": corners.tolist(), "depth_km": fit_map.depth_km, "levels": levels}
+
+
+def _levels(shares: np.ndarray) -> np.ndarray:
+    """Values from 0 to 1 as the 64 levels of the page's colour scale."""
+    return np.rint(63 * np.nan_to_num(shares)).astype(np.uint8)

@@ -1,0 +1,39 @@
+"""Data as the page embeds it. assets/unpack.js is the reader.
+
+A parcel is base64 of a zlib stream: the length of a JSON text (uint32), that text, then the
+arrays' bytes. In the JSON each array is {"$array": [dtype, offset, shape]}. All is little-endian.
+"""
+
+import base64
+import json
+import struct
+import zlib
+from dataclasses import is_dataclass
+from typing import Any
+
+import numpy as np
+
+_FASTEST = 1  # higher levels take several times as long to save a twentieth
+
+
+def pack(value: object) -> str:
+    """A parcel of plain values, dataclasses and arrays. It holds no character of HTML's."""
+    arrays = bytearray()
+
+    def plain(item: Any) -> object:
+        if is_dataclass(item):
+            return vars(item)
+        if not isinstance(item, np.ndarray):
+            return item.item()
+        place = [item.dtype.name, len(arrays), item.shape]
+        arrays.extend(item.astype(item.dtype.newbyteorder("<"), copy=False).tobytes())
+        return {"$array": place}
+
+    text = json.dumps(value, default=plain, separators=(",", ":"), allow_nan=False).encode()
+    stream = zlib.compress(struct.pack("<I", len(text)) + text + arrays, _FASTEST)
+    return base64.b64encode(stream).decode()
+
+
+def to_ms(time_ns: Any) -> Any:
+    """Times as the page keeps them: float milliseconds since 1970, good to a microsecond."""
+    return time_ns / 1e6
