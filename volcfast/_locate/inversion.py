@@ -40,6 +40,11 @@ class Fit:
     arrivals: Arrivals
     residuals_s: np.ndarray
 
+    @property
+    def spread_km(self) -> float:
+        """The root mean square horizontal error."""
+        return math.sqrt(self.covariance[0, 0] + self.covariance[1, 1])
+
     @cached_property
     def inliers(self) -> np.ndarray:
         return np.abs(self.residuals_s) < _INLIER * self.arrivals.errors_s

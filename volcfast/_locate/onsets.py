@@ -49,20 +49,28 @@ class Onsets:
     functions: np.ndarray
     start_s: float
     rate: float
+    energy: np.ndarray  # what they were made from, in the same bins
 
 
-def history_s(scales: Scales) -> float:
-    """The data that an onset function needs before its first value."""
-    return _LONG_BINS / _BINS_PER_PERIOD * scales.period_s + scales.settling_s
+def onset_margins_s(scales: Scales, crossing_s: float) -> tuple[float, float]:
+    """The data wanted before and after a detection, where P crosses the network in `crossing_s`."""
+    lead_s, bin_s = scales.lead_s(crossing_s), scales.period_s / _BINS_PER_PERIOD
+    return lead_s + _LONG_BINS * bin_s + scales.settling_s, lead_s + crossing_s
 
 
 def locate_onsets(scene: Scene) -> Solution | None:
-    """Use P on the verticals, and S on any horizontals."""
-    return solve_onsets(scene, focused(scene, onset_functions(scene)), "onset")
+    """Search the grid, then fit the times of the peaks that the best node selects."""
+    onsets = focused(scene, onset_functions(scene))
+    search = search_onsets(scene, onsets)
+    fit, ambiguous = search.solve(partial(fit_onsets, scene, onsets))
+    if fit is None:
+        return None
+    doubts = {"ambiguous": ambiguous, "other_event": _explained(scene, fit) < _MIN_EXPLAINED}
+    return Solution(make_origin(scene, fit, "onset", doubts, picks_of(scene, fit)), search, fit)
 
 
 def onset_functions(scene: Scene) -> Onsets:
-    """Each path's function over all the time in which the event can reach its station."""
+    """P on the verticals and S on any horizontals, for as long as the event can be arriving."""
     paths, rate = scene.paths(shear=True), _BINS_PER_PERIOD / scene.scales.period_s
     shear = np.flatnonzero(paths & 1)
     span_s = 2 * scene.lead_s + scene.crossing_s("S" if len(shear) else "P")
@@ -73,31 +81,23 @@ def onset_functions(scene: Scene) -> Onsets:
     log_energy_ratios(energy, spans, _SHORT_BINS, _LONG_BINS, sums, functions)
     if len(shear):
         functions[shear] = np.maximum(functions[shear] - _P_LEAKAGE * functions[shear - 1], 0)
-    return Onsets(paths, functions, -scene.lead_s, rate)
+    return Onsets(paths, functions, -scene.lead_s, rate, energy[:, _LONG_BINS:-_SHORT_BINS])
 
 
 def focused(scene: Scene, onsets: Onsets) -> Onsets:
     """Favour the detected P onsets, and drop those so late that they must be another event's."""
-    network, triggers = scene.network, scene.triggers_s
-    # No P comes later than a wave sent on from another station; the median outvotes false triggers.
-    relayed = np.sort(triggers + network.separations * network.slowness("P"), axis=1)
-    latest = relayed[:, np.count_nonzero(triggers == triggers) // 2] + 0.5 * scene.lead_s
-    marks = (np.array([triggers, latest]).T - onsets.start_s) * onsets.rate
-    functions = onsets.functions.copy()
-    focus_onsets(functions, onsets.paths, marks.copy(), _TRIGGER_BINS, _AWAY_FROM_TRIGGER)
+    functions, marks = onsets.functions.copy(), trigger_marks(scene, onsets)
+    focus_onsets(functions, onsets.paths, marks, _TRIGGER_BINS, _AWAY_FROM_TRIGGER)
     return replace(onsets, functions=functions)
 
 
-def solve_onsets(scene: Scene, onsets: Onsets, method: str) -> Solution | None:
-    """Search the grid, then fit the times of the peaks that the best node selects."""
-    search = search_onsets(scene, onsets)
-    refine = partial(fit_onsets, scene, onsets)
-    fit, ambiguous = search.solve(refine)
-    if fit is None:
-        return None
-    doubts = {"ambiguous": ambiguous, "other_event": _explained(scene, fit) < _MIN_EXPLAINED}
-    origin = make_origin(scene, fit, method, doubts, picks_of(scene, fit))
-    return Solution(origin, search, fit)
+def trigger_marks(scene: Scene, onsets: Onsets) -> np.ndarray:
+    """(stations, 2): the bins of each station's trigger and of its latest possible P, or NaN."""
+    network, triggers = scene.network, scene.triggers_s
+    # No P comes later than a wave sent on from another station; the median outvotes false triggers.
+    relayed = np.sort(triggers + network.separations * network.slowness("P"), axis=1)
+    latest = relayed[:, np.count_nonzero(~np.isnan(triggers)) // 2] + 0.5 * scene.lead_s
+    return (np.column_stack([triggers, latest]) - onsets.start_s) * onsets.rate
 
 
 def search_onsets(scene: Scene, onsets: Onsets) -> Search:
@@ -140,5 +140,5 @@ def _explained(scene: Scene, fit: Fit) -> float:
     paths = np.arange(2 * len(scene.sensors))
     p, s = (fit.origin_s + scene.network.travel_times(paths, fit.position)).reshape(-1, 2).T
     slack, triggers = 0.5 * scene.lead_s, scene.triggers_s
-    count = np.count_nonzero(triggers == triggers)
+    count = np.count_nonzero(~np.isnan(triggers))
     return np.count_nonzero((triggers > p - slack) & (triggers < s + slack)) / count if count else 1

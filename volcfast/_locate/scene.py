@@ -1,29 +1,26 @@
 """An event window as the locators see it: usable stations, on one clock, in one band."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._block import Block, is_horizontal, station_of
+from volcfast._block import Block, station_of
 from volcfast._denoise.filters import bandpass
 from volcfast._denoise.resampling import resample
 from volcfast._locate.network import Network
-from volcfast._tables.stations import Inventory, Station
 from volcfast._time import SECOND, to_ns
-from volcfast._window import Detection, EventWindow
+from volcfast._window import Detection
 from volcfast_kernels.onset_functions import add_energy
 
 MIN_STATIONS = 3
-MAX_STATIONS = 32
-"""Beyond this many, the stations nearest to the first onset are used: pairs grow as the square."""
+USABLE_NYQUIST = 0.45
+"""The highest frequency that a channel is trusted with, as a share of its sampling rate."""
 
 _LEAD_CROSSINGS = 0.3
 _LEAD_PERIODS = 4.0
-_USABLE_NYQUIST = 0.45  # of the sampling rate
 _LINEAR_OVERSAMPLING = 6.0  # samples per cycle from which linear interpolation will do
 _SETTLING_CYCLES = 1.5  # of the low corner, after which the filter's start no longer shows
 
@@ -102,7 +99,7 @@ class Scene:
         """The band-passed part of [start_s, end_s) that a channel has, and some lead-in."""
         part = block.cut(self.time_ns(start_s - self.scales.settling_s), self.time_ns(end_s))
         low, high = self.scales.band
-        band = low, min(high, _USABLE_NYQUIST * part.sampling_rate)
+        band = low, min(high, USABLE_NYQUIST * part.sampling_rate)
         samples = bandpass(part.samples, part.sampling_rate, band)
         return Block(part.channel, part.start_ns, part.sampling_rate, samples)
 
@@ -134,46 +131,3 @@ class Scene:
                 last = min(last, round(len(part.samples) / step - lead_s * rate))
                 spans[row] = (first, last) if first < last else (0, 0)
         return energy, spans
-
-
-def make_scene(
-    window: EventWindow,
-    inventory: Inventory,
-    scales: Scales,
-    network_of: Callable[[tuple[Station, ...]], Network],
-) -> Scene | None:
-    """Keep the live channels of stations with coordinates. None if too few are left."""
-    by_station: dict[str, list[Block]] = {}
-    for block in window.traces:
-        if _is_usable(block, scales):
-            by_station.setdefault(block.station, []).append(block)
-    found: dict[Station, Sensor] = {}
-    for code, blocks in sorted(by_station.items()):
-        if station := inventory.find(code, window.detection.onset_ns):
-            found.setdefault(station, _sensor(blocks))
-    if len(found) < MIN_STATIONS:
-        return None
-    scene = Scene(window.detection, network_of(tuple(found)), tuple(found.values()), scales)
-    if len(found) <= MAX_STATIONS:
-        return scene
-    first = np.argmin(np.nan_to_num(scene.triggers_s, nan=math.inf))
-    nearest = sorted(np.argsort(scene.network.separations[first], kind="stable")[:MAX_STATIONS])
-    stations = tuple(scene.network.stations[index] for index in nearest)
-    return Scene(
-        scene.detection, network_of(stations), tuple(map(found.__getitem__, stations)), scales
-    )
-
-
-def _is_usable(block: Block, scales: Scales) -> bool:
-    """Whether a channel is sampled fast enough for the band, long enough, finite and not dead."""
-    if _USABLE_NYQUIST * block.sampling_rate * scales.period_s < 1:
-        return False
-    if len(block.samples) <= 2 * scales.settling_s * block.sampling_rate:
-        return False
-    return bool(-math.inf < block.samples.min() < block.samples.max() < math.inf)
-
-
-def _sensor(blocks: Sequence[Block]) -> Sensor:
-    horizontal = tuple(block for block in blocks if is_horizontal(block.channel))
-    vertical = tuple(block for block in blocks if not is_horizontal(block.channel))
-    return Sensor(vertical[:1], horizontal) if vertical else Sensor(horizontal, ())

@@ -66,13 +66,21 @@ class Search:
         """Where the sum is greatest."""
         return self._descend(self._scores)
 
+    def best_of(self, places: np.ndarray) -> np.ndarray:
+        """The one of `places` (n, 3) where the sum is greatest, moved inside the grid if need be."""
+        places = np.clip(places, *self.network.bounds)
+        points = np.resize(places, (len(places) + -len(places) % LANES, 3)).T.astype(
+            np.float32, order="C"
+        )
+        scores = self._score(points, min(1, len(self._pyramid.starts) - 2))
+        return places[scores[: len(places)].argmax()]
+
     def solve(self, refine: Callable[[np.ndarray], Fit | None]) -> tuple[Fit | None, bool]:
         """Refine the best peak, and say whether one nearly as high refines to somewhere else."""
         best = self.best()
         if (fit := refine(best.position)) is None:
             return None, False
-        radius_km = _RIVAL_SIGMAS * math.sqrt(fit.covariance[0, 0] + fit.covariance[1, 1])
-        radius_km = max(radius_km, self._cell)
+        radius_km = max(_RIVAL_SIGMAS * fit.spread_km, self._cell)
         east, north = self._nodes[:2] - fit.position[:2, None].astype(np.float32)
         outside = east * east + north * north > (radius_km + self._cell) ** 2
         scores = np.where(outside, self._scores, np.float32(-1))

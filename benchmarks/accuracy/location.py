@@ -1,0 +1,163 @@
+"""Every locator against reference catalogues: python -m benchmarks.accuracy.location [FOLDER]
+
+Windows come from the detector on continuous input, with only the band and Vp set per site. What
+needs training gets the first 70% of the catalogue ("later" scores the rest), or two of every three
+clusters ("new clusters"). Models are kept in FOLDER, if one is given, and reused from there.
+A flagged origin counts like any other, and a missing one as the centre of the network.
+"""
+
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+import volcfast
+from benchmarks.recordings import DATA, SITES
+from volcfast._geodesy import LocalFrame, distance_km
+from volcfast._locate.calibration import fit_corrections
+from volcfast._locate.corrections import write_corrections
+from volcfast._locate.examples import collect_examples
+from volcfast._locate.learned.model import LearnedLocator
+from volcfast._locate.learned.spectral import scene_features
+from volcfast._locate.locator import Locator
+from volcfast._locate.methods import LEARNED_METHODS, LOCATION_METHODS
+from volcfast._locate.site import Site
+from volcfast._locate.velocity import VelocityModel
+from volcfast._model_file import read_model, write_model
+from volcfast._sources.waveforms import Waveforms
+from volcfast._tables.printing import format_table
+from volcfast._tables.stations import Inventory
+from volcfast_export.locators.training import train_locator, training_margins_s
+from volcfast_export.onnx_export import quantize_graph
+
+SPLITS = {
+    "sthelens": ("all",),
+    "newberry": ("all", "later"),
+    "rutford": ("all", "later", "new clusters"),
+}
+EARLIER_SHARE = 0.7
+CLUSTER_KM = 0.3
+HEADER = (
+    *("Events", "Locator", "Mean km", "Median km", "Within 1 km"),
+    *("Flagged", "Unflagged within 1 km", "Unflagged in ellipse", "Training CPU s"),
+)
+
+
+def load(name):
+    """A site, its reference origins, and those that were detected."""
+    band, vp = SITES[name]
+    inventory = Inventory(volcfast.read_stations(DATA / name / "stations.csv"))
+    site = Site(inventory, band, VelocityModel.uniform(vp))
+    reference = volcfast.read_catalog(DATA / name / "catalog.csv")
+    waveforms, settings = (
+        Waveforms(DATA / name / "waveforms"),
+        volcfast.Settings(band=band, vp_km_s=vp),
+    )
+    examples = collect_examples(waveforms, reference, site, settings, training_margins_s(site))
+    return site, sorted((event.origin for event in reference), key=lambda o: o.time_ns), examples
+
+
+def held_out(split, origins):
+    """The times of the reference origins to score. The detector has no say in them."""
+    times = np.array([origin.time_ns for origin in origins])
+    if split != "new clusters":
+        return set(times[round(EARLIER_SHARE * len(times)) if split == "later" else 0 :])
+    places = places_of(origins)
+    clusters = connected_components(distance_km(*places, *places[:, :, None]) < CLUSTER_KM)[1]
+    by_size = np.argsort(-np.bincount(clusters), kind="stable")
+    return set(times[np.isin(clusters, by_size[1::3])])
+
+
+def places_of(origins):
+    return np.array([(origin.latitude, origin.longitude) for origin in origins]).T
+
+
+def in_ellipse(origin, truth):
+    frame, ellipse = LocalFrame(origin.latitude, origin.longitude), origin.ellipse
+    east, north = frame.to_km(truth.latitude, truth.longitude)
+    turned = complex(north, east) * np.exp(-1j * np.radians(ellipse.azimuth_deg))
+    minor = max(ellipse.semi_minor_km, 1e-9)
+    return np.hypot(turned.real / ellipse.semi_major_km, turned.imag / minor) <= 1
+
+
+def score(locate, examples, site):
+    centre = volcfast.Origin(0, *places_of(site.inventory.stations).mean(axis=1), flags=("none",))
+    origins = [locate(example.window) or centre for example in examples]
+    truths = [example.truth for example in examples]
+    errors = distance_km(*places_of(origins), *places_of(truths))
+    sound = np.array([not origin.flags for origin in origins])
+    covered = [
+        in_ellipse(o, t) for o, t in zip(origins, truths, strict=True) if o.ellipse and not o.flags
+    ]
+    shares = (errors < 1, ~sound, errors[sound] < 1, covered)
+    percentages = (f"{np.mean(share):.0%}" if len(share) else "" for share in shares)
+    return (f"{errors.mean():.2f}", f"{np.median(errors):.2f}", *percentages)
+
+
+def baselines(site, training):
+    """The training events' median place, and the place of the one with the nearest features."""
+    columns = {station: index for index, station in enumerate(site.inventory.stations)}
+
+    def features(window):
+        return scene_features(site.scene(window), columns, len(columns)).ravel()
+
+    known = np.array([features(example.window) for example in training])
+    middle = np.median(places_of([example.truth for example in training]), axis=1)
+    yield "constant guess", lambda window: volcfast.Origin(0, *middle), ""
+    nearest = lambda window: np.square(known - features(window)).sum(axis=1).argmin()  # noqa: E731
+    yield "nearest neighbour", lambda window: training[nearest(window)].truth, ""
+
+
+def trained(site, training, stem):
+    """The locators that learn from a catalogue, and the CPU seconds that it took."""
+    on_grid = partial(Locator, site.inventory, band=site.scales.band, velocity=site.velocity)
+    write_corrections(f"{stem}.csv", fit_corrections(training, site))
+    yield "auto with corrections", on_grid(corrections=f"{stem}.csv").locate, ""
+    for method in LEARNED_METHODS:
+        path = Path(f"{stem}-{method}.vfm")
+        if not path.exists():
+            started = time.process_time()
+            model = train_locator(training, site, method)
+            model.manifest["training"]["cpu_s"] = round(time.process_time() - started)
+            write_model(path, "locator", model)
+        model = read_model(path, "locator")
+        yield method, alone(model, site), model.manifest["training"]["cpu_s"]
+        if method == "arrivals":
+            yield "arrivals, else auto", on_grid(model=path).locate, ""
+        elif method == "lstm":
+            model.graphs["network"] = quantize_graph(model.graphs["network"])
+            yield "lstm as int8", alone(model, site), ""
+
+
+def alone(model, site):
+    """A model's own answers, without the fall back on the grid."""
+    learned = LearnedLocator(model, site.inventory)
+    return lambda window: (solution := learned.solve(window)) and solution.origin
+
+
+def rows(folder):
+    for name, splits in SPLITS.items():
+        site, origins, examples = load(name)
+        on_grid = partial(Locator, site.inventory, band=site.scales.band, velocity=site.velocity)
+        for split in splits:
+            times = held_out(split, origins)
+            scored = [example for example in examples if example.truth.time_ns in times]
+            training = [example for example in examples if example.truth.time_ns not in times]
+            locators = [(method, on_grid(method=method).locate, "") for method in LOCATION_METHODS]
+            if training:
+                stem = Path(folder, f"{name}-{split.split()[-1]}")
+                locators += [*baselines(site, training), *trained(site, training, stem)]
+            else:
+                locators.append(("network centre", lambda window: None, ""))
+            for method, locate, seconds in locators:
+                events = f"{name}, {split} ({len(scored)})"
+                yield events, method, *score(locate, scored, site), seconds
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print(format_table(HEADER, list(rows(sys.argv[1] if len(sys.argv) > 1 else scratch))))

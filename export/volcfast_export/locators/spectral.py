@@ -1,0 +1,147 @@
+"""Training the published LSTM and its CNN baseline."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import nn
+
+from volcfast._geodesy import LocalFrame
+from volcfast._locate.examples import Example
+from volcfast._locate.learned.spectral import BINS, FRAMES, scene_features, signatures
+from volcfast._locate.scene import Scene
+from volcfast._model_file import ModelFile
+from volcfast._onnx import Graph
+from volcfast._progress import progress
+from volcfast._tables.stations import Station
+from volcfast_export.onnx_export import export_graph, quantize_graph
+
+EPOCHS = {"lstm": 80, "cnn": 60}
+
+_WIDTH = 256
+_LEARNING_RATE = 8e-4
+_BATCH = 16
+_VALIDATION_SHARE = 1 / 9  # the published 80/10/10, without the test set
+_USUALLY = 0.9  # a station in this share of the training events must not be missing
+_UNFAMILIAR_SHARE = 0.05  # of the training events would themselves be flagged
+_MOST_SIGNATURES = 2000
+
+
+class Lstm(nn.Module):
+    """Four layers of 256, whose last frame feeds two dense layers."""
+
+    def __init__(self, stations: int) -> None:
+        super().__init__()
+        self.recurrent = nn.LSTM(stations * BINS, _WIDTH, num_layers=4, batch_first=True)
+        self.dense = nn.Sequential(
+            nn.Linear(_WIDTH, _WIDTH), nn.ReLU(), nn.Dropout(0.1), nn.Linear(_WIDTH, 2)
+        )
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        return self.dense(self.recurrent(features.flatten(2))[0][:, -1])
+
+
+class Cnn(nn.Module):
+    """Four layers of 256 3x3 filters, then dense 64-64-2. The 2x2 pooling is not in the paper."""
+
+    def __init__(self, stations: int) -> None:
+        super().__init__()
+        layers: list[nn.Module] = []
+        for channels in (stations, _WIDTH, _WIDTH, _WIDTH):
+            convolution = nn.Conv2d(channels, _WIDTH, 3, padding=1)
+            layers += [convolution, nn.MaxPool2d(2), nn.ReLU(), nn.Dropout(0.3)]
+        layers.append(nn.Flatten())
+        for size in (_WIDTH * (FRAMES // 16) * (BINS // 16), 64):
+            layers += [nn.Linear(size, 64), nn.ReLU(), nn.Dropout(0.3)]
+        self.layers = nn.Sequential(*layers, nn.Linear(64, 2))
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        return self.layers(features.transpose(1, 2))
+
+
+class _InKilometres(nn.Module):
+    """Lets a network work in units of the catalogue's spread."""
+
+    def __init__(self, network: nn.Module, spread_km: float) -> None:
+        super().__init__()
+        self.network, self.spread_km = network, spread_km
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        return self.network(features) * self.spread_km
+
+
+def train_spectral(
+    method: str,
+    examples: Sequence[Example],
+    scenes: Sequence[Scene],
+    stations: Sequence[Station],
+    *,
+    epochs: int,
+    int8: bool,
+) -> ModelFile:
+    """Train for `epochs`, and keep the weights that did best on a random ninth of the events."""
+    columns = {station: index for index, station in enumerate(stations)}
+    features = np.array([scene_features(scene, columns, len(columns)) for scene in scenes])
+    places = np.array([(each.truth.latitude, each.truth.longitude) for each in examples]).T
+    frame = LocalFrame.around(*places)
+    targets = np.column_stack(frame.to_km(*places)).astype(np.float32)
+    order = torch.randperm(len(examples))
+    held, used = order.tensor_split([max(round(_VALIDATION_SHARE * len(order)), 2)])
+
+    body = (Lstm if method == "lstm" else Cnn)(len(columns))
+    network = _InKilometres(body, max(float(targets.std()), 0.01))
+    _fit(network, torch.from_numpy(features), torch.from_numpy(targets), used, held, epochs)
+    graph = export_graph(network, {"features": features[:8]}, ["east_north_km"])
+    errors = {"float32": _errors_km(graph, features[held], targets[held])}
+    if int8:
+        graph = quantize_graph(graph)
+        errors["int8"] = _errors_km(graph, features[held], targets[held])
+
+    known = signatures(features[order[:_MOST_SIGNATURES]])
+    likeness = (known @ known.T - 2 * np.eye(len(known))).max(axis=1)
+    depths = [each.position(scene)[2] for each, scene in zip(examples, scenes, strict=True)]
+    manifest = {
+        "centre": [frame.latitude, frame.longitude],
+        "depth_km": float(np.median(depths)),
+        "error_km": float(np.quantile(errors["int8" if int8 else "float32"], 0.9, method="higher")),
+        "least_likeness": float(np.quantile(likeness, _UNFAMILIAR_SHARE)),
+        "training": {"validation_km": {name: float(each.mean()) for name, each in errors.items()}},
+    }
+    usual = features.any(axis=(1, 3)).mean(axis=0) >= _USUALLY
+    arrays = {"signatures": known.astype(np.float16), "usually_present": usual}
+    return ModelFile(manifest, {"network": graph}, arrays)
+
+
+def _fit(
+    network: nn.Module,
+    features: torch.Tensor,
+    targets: torch.Tensor,
+    used: torch.Tensor,
+    held: torch.Tensor,
+    epochs: int,
+) -> None:
+    def mean_error(rows: torch.Tensor) -> torch.Tensor:
+        return (network(features[rows]) - targets[rows]).norm(dim=1).mean()
+
+    optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, fused=True)
+    least, best = float("inf"), network.state_dict()
+    with progress("Training", epochs, "epoch") as advance:
+        for _ in range(epochs):
+            network.train()
+            for batch in used[torch.randperm(len(used))].split(_BATCH):
+                optimiser.zero_grad()
+                mean_error(batch).backward()
+                nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+                optimiser.step()
+            network.eval()
+            with torch.no_grad():
+                if (error := float(mean_error(held))) < least:
+                    least, best = error, copy.deepcopy(network.state_dict())
+            advance(1)
+    network.load_state_dict(best)
+
+
+def _errors_km(serialized: bytes, features: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    graph = Graph(serialized)  # one event at a time, as it will be served
+    return np.linalg.norm([graph(row[None])[0][0] for row in features] - targets, axis=1)

@@ -1,0 +1,70 @@
+"""From a reference catalogue's examples to a learned locator."""
+
+from collections.abc import Sequence
+
+from volcfast._errors import InputError
+from volcfast._locate.calibration import fit_corrections
+from volcfast._locate.examples import Example
+from volcfast._locate.learned.model import describe_site
+from volcfast._locate.learned.spectral import spectral_margins_s
+from volcfast._locate.onsets import onset_margins_s
+from volcfast._locate.site import Site
+from volcfast._model_file import ModelFile
+from volcfast._time import format_time
+from volcfast_export.classifiers.networks import seeded
+from volcfast_export.locators import arrivals, spectral
+
+MIN_EXAMPLES = 10
+
+
+def training_margins_s(site: Site) -> tuple[float, float]:
+    """Margins around a detection that are enough for any of the learned locators."""
+    ours, published = (
+        onset_margins_s(site.scales, site.crossing_s),
+        spectral_margins_s(site.scales.band),
+    )
+    return max(ours[0], published[0]), max(ours[1], published[1])
+
+
+def train_locator(
+    examples: Sequence[Example],
+    site: Site,
+    method: str,
+    *,
+    epochs: int | None = None,
+    int8: bool = False,
+    seed: int = 0,
+) -> ModelFile:
+    """Train one of `LEARNED_METHODS` on examples that are in order of time."""
+    if len(examples) < MIN_EXAMPLES:
+        raise InputError(
+            f"only {len(examples)} of the catalogue's events were detected on three stations, and "
+            f"training needs {MIN_EXAMPLES}: check the times, the station file and --band"
+        )
+    if method == "arrivals":
+        site = Site(
+            site.inventory, site.scales.band, site.velocity, fit_corrections(examples, site)
+        )
+    scenes = [scene for example in examples if (scene := site.scene(example.window))]
+    seen = dict.fromkeys(station for scene in scenes for station in scene.network.stations)
+    stations = sorted(seen, key=lambda station: station.code)
+    with seeded(seed):
+        if method == "arrivals":
+            epochs = epochs or arrivals.EPOCHS
+            model = arrivals.train_arrivals(examples, scenes, epochs=epochs)
+        else:
+            epochs = epochs or spectral.EPOCHS[method]
+            model = spectral.train_spectral(
+                method, examples, scenes, stations, epochs=epochs, int8=int8
+            )
+    first, last = (format_time(examples[end].truth.time_ns) for end in (0, -1))
+    summary = {
+        "events": len(examples),
+        "first": first,
+        "last": last,
+        "epochs": epochs,
+        "seed": seed,
+    }
+    training = model.manifest.get("training", {}) | summary
+    model.manifest.update(describe_site(site, stations), method=method, training=training)
+    return model

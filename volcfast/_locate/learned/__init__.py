@@ -1,0 +1,1 @@
+"""Serving the locators that `volcfast train-locator` makes."""

@@ -1,0 +1,137 @@
+"""The default learned locator: a network finds the arrivals, and the catalogue says where to look.
+
+One small convolutional network reads each station alone, so any stations will do. It gives the
+log of how much likelier the detected event's arrival is at each time than by chance. These
+functions take the place of the onset functions on the grid, with fitted station corrections, and
+the result is weighed against the catalogue's hypocentres.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from volcfast._locate import onsets
+from volcfast._locate.inversion import Fit
+from volcfast._locate.learned.prior import Prior
+from volcfast._locate.network import Network
+from volcfast._locate.onsets import Onsets
+from volcfast._locate.quality import make_origin, picks_of
+from volcfast._locate.scene import Scene
+from volcfast._locate.search import Search
+from volcfast._locate.site import Site
+from volcfast._locate.solution import Solution
+from volcfast._model_file import ModelFile
+from volcfast._onnx import Graph
+from volcfast._tables.stations import Station
+
+ONSET, LOUDNESS, PARTNER, TRIGGER, TOO_LATE, SHEAR = range(6)
+CHANNELS = 6
+
+_TRIGGER_BINS = 4.0
+_NEW_SHARE = 0.2  # of events that come from none of the catalogue's sources
+_CLOSE_CALL = 1.0  # the log odds below which a second solution makes the first ambiguous
+
+
+class Reading(NamedTuple):
+    """The network's functions for one event, their search, and the fits that it suggests."""
+
+    functions: Onsets
+    search: Search
+    fit: Fit | None
+    ambiguous: bool
+
+
+def arrival_inputs(scene: Scene, plain: Onsets) -> np.ndarray:
+    """Float32 (paths, CHANNELS, bins), none of which depends on a gain."""
+    paths, (rows, count) = plain.paths, plain.functions.shape
+    inputs = np.zeros((rows, CHANNELS, count), np.float32)
+    inputs[:, ONSET] = plain.functions / 2
+    level = plain.energy.mean(axis=1, keepdims=True)
+    inputs[:, LOUDNESS] = np.log(plain.energy / np.where(level > 0, level, 1) + 1e-4) / 3
+    shear = np.flatnonzero(paths & 1)
+    inputs[shear, PARTNER], inputs[shear - 1, PARTNER] = inputs[[shear - 1, shear], ONSET]
+    inputs[shear, SHEAR] = 1
+    triggers, latest = onsets.trigger_marks(scene, plain)[paths // 2].T[:, :, None]
+    bins = np.arange(count)
+    inputs[:, TRIGGER] = np.nan_to_num(1 / (1 + ((bins - triggers) / _TRIGGER_BINS) ** 2))
+    inputs[:, TOO_LATE] = bins > latest
+    return inputs
+
+
+def read_scene(graph: Graph, scene: Scene) -> Reading:
+    """Locate on the network's functions alone, without the catalogue."""
+    plain = onsets.onset_functions(scene)
+    learned = graph(arrival_inputs(scene, plain))[0] * plain.functions.any(axis=1, keepdims=True)
+    functions = replace(plain, functions=learned)
+    search = onsets.search_onsets(scene, functions)
+    fit, ambiguous = search.solve(lambda start: onsets.fit_onsets(scene, functions, start))
+    return Reading(functions, search, fit, ambiguous)
+
+
+def catalogue_prior(network: Network, hypocentres: np.ndarray, width_km: float) -> Prior:
+    """The prior on a network's map, from rows of latitude, longitude and depth."""
+    places = np.column_stack([*network.frame.to_km(*hypocentres.T[:2]), hypocentres[:, 2]])
+    return Prior(places, width_km, _NEW_SHARE / network.aperture_km**3)
+
+
+class ArrivalLocator:
+    """Serves the graph, and the catalogue that came with it."""
+
+    def __init__(self, model: ModelFile, site: Site, known: Mapping[Station, int]) -> None:
+        manifest = model.manifest
+        self.margins_s = onsets.onset_margins_s(site.scales, site.crossing_s)
+        self._error_scale = float(manifest["error_scale"])
+        self._least_evidence = float(manifest["least_evidence"])
+        hypocentres = model.arrays["hypocentres"].astype(float).reshape(-1, 3)
+        width_km = float(manifest["width_km"])
+        self._prior = lru_cache(32)(lambda network: catalogue_prior(network, hypocentres, width_km))
+        self._graph = Graph(model.graphs["network"])
+        self._graph(np.zeros((1, CHANNELS, 16), np.float32))  # a damaged one fails here
+
+    def solve(self, scene: Scene) -> Solution | None:
+        reading, prior = read_scene(self._graph, scene), self._prior(scene.network)
+        usual = onsets.fit_onsets(scene, reading.functions, reading.search.best_of(prior.places))
+        fits = [fit for fit in (reading.fit, usual) if fit]
+        if not fits:
+            return None
+        weighed = sorted((self._weigh(scene, reading, prior, fit) for fit in fits), key=_log_odds)
+        best, other = weighed[-1], weighed[0]
+        apart = math.dist(best.fit.position[:2], other.fit.position[:2]) > 3 * best.fit.spread_km
+        weak = best.evidence < self._least_evidence or not scene.detection.impulsive
+        doubts = {
+            "ambiguous": apart and best.log_odds - other.log_odds < _CLOSE_CALL,
+            "unfamiliar": best.is_new or weak,
+        }
+        origin = make_origin(scene, best.fit, "arrivals", doubts, picks_of(scene, best.fit))
+        return Solution(origin, reading.search, best.fit)
+
+    def _weigh(self, scene: Scene, reading: Reading, prior: Prior, fit: Fit) -> "_Candidate":
+        position, covariance, known = prior.update(
+            fit.position, fit.covariance * self._error_scale**2
+        )
+        total = evidence(reading.functions, fit)
+        fit = replace(fit, position=position, covariance=covariance)
+        return _Candidate(fit, total, total + math.log(known + prior.floor), known < prior.floor)
+
+
+def evidence(functions: Onsets, fit: Fit) -> float:
+    """The functions' sum at a fit's picks, each discounted by its residual."""
+    arrivals = fit.arrivals
+    bins = np.rint((arrivals.times_s - functions.start_s) * functions.rate).astype(int)
+    heights = functions.functions[np.searchsorted(functions.paths, arrivals.paths), bins]
+    return float(np.maximum(heights - 0.5 * (fit.residuals_s / arrivals.errors_s) ** 2, 0).sum())
+
+
+class _Candidate(NamedTuple):
+    fit: Fit
+    evidence: float
+    log_odds: float
+    is_new: bool
+
+
+def _log_odds(candidate: _Candidate) -> float:
+    return candidate.log_odds

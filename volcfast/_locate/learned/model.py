@@ -1,0 +1,92 @@
+"""A learned locator's file: the site that it was trained for, and the method that serves it."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from volcfast._errors import InputError
+from volcfast._geodesy import distance_km
+from volcfast._locate.learned.arrivals import ArrivalLocator
+from volcfast._locate.learned.spectral import SpectralLocator
+from volcfast._locate.scene import MIN_STATIONS
+from volcfast._locate.site import Site
+from volcfast._locate.solution import Solution
+from volcfast._locate.velocity import Layer, VelocityModel
+from volcfast._model_file import ModelFile, blaming_model, read_model
+from volcfast._tables.stations import Inventory, Station
+from volcfast._window import EventWindow
+
+_SERVERS: dict[str, type[ArrivalLocator | SpectralLocator]] = {
+    "arrivals": ArrivalLocator,
+    "lstm": SpectralLocator,
+    "cnn": SpectralLocator,
+}
+_SAME_PLACE_KM = 0.1
+
+
+class LearnedLocator:
+    """A trained model, for stations that include enough of those that it knows."""
+
+    def __init__(self, model: ModelFile, inventory: Inventory) -> None:
+        manifest = model.manifest
+        if manifest["method"] not in _SERVERS:
+            raise InputError(f"the method {manifest['method']!r} is unknown: upgrade volcfast")
+        trained = [Station(**station) for station in manifest["stations"]]
+        known = _recognise(inventory.stations, trained)
+        if len(set(known.values())) < MIN_STATIONS:
+            codes = ", ".join(station.code for station in trained)
+            raise InputError(
+                f"the locator was trained for another network: fewer than {MIN_STATIONS} of its "
+                f"stations ({codes}) are in the station file at the same places"
+            )
+        delays = manifest["corrections"]
+        corrections = {
+            station.code: (float(delays[code][0]), float(delays[code][1]))
+            for station, index in known.items()
+            if (code := trained[index].code) in delays
+        }
+        velocity = VelocityModel(tuple(Layer(**layer) for layer in manifest["velocity"]))
+        self._site = Site(inventory, manifest["band"], velocity, corrections)
+        self._server = _SERVERS[manifest["method"]](model, self._site, known)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], inventory: Inventory) -> "LearnedLocator":
+        model = read_model(path, "locator")
+        with blaming_model(path):
+            try:
+                return cls(model, inventory)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+
+    @property
+    def margins_s(self) -> tuple[float, float]:
+        """The seconds of data wanted before a detection's onset and after its end."""
+        return self._server.margins_s
+
+    def solve(self, window: EventWindow) -> Solution | None:
+        """The model's own answer, flagged "unfamiliar" if the event is unlike its training set."""
+        scene = self._site.scene(window)
+        return self._server.solve(scene) if scene else None
+
+
+def describe_site(site: Site, stations: Iterable[Station]) -> dict[str, Any]:
+    """The part of a manifest that `LearnedLocator` reads."""
+    fields = ("network", "station", "latitude", "longitude")
+    return {
+        "band": list(site.scales.band),
+        "velocity": [layer._asdict() for layer in site.velocity.layers],
+        "corrections": dict(site.corrections),
+        "stations": [{name: getattr(station, name) for name in fields} for station in stations],
+    }
+
+
+def _recognise(stations: Iterable[Station], trained: list[Station]) -> dict[Station, int]:
+    """Which of the trained stations each one is. One that has moved is none of them."""
+    return {
+        station: index
+        for station in stations
+        for index, other in enumerate(trained)
+        if station.station == other.station
+        and distance_km(station.latitude, station.longitude, other.latitude, other.longitude)
+        < _SAME_PLACE_KM
+    }
