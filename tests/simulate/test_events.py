@@ -27,7 +27,7 @@ def test_the_seed_decides_the_event(kind):
 
 def test_the_classes_differ_as_they_do_on_volcanoes():
     def typical(kind):
-        events = [simulate_event(kind, s, sampling_rate=50.0, snr_db=30) for s in range(15)]
+        events = [simulate_event(kind, s, sampling_rate=50.0, snr_db=30) for s in range(30)]
         spectra = [signal.welch(event.traces[0].samples, 50.0, nperseg=256) for event in events]
         centroids = [np.average(f[f > 0.8], weights=power[f > 0.8]) for f, power in spectra]
         return np.median(centroids), np.median([(e.end_ns - e.onset_ns) / SECOND for e in events])

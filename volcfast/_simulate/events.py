@@ -18,6 +18,7 @@ _SAMPLING_RATES = (40.0, 50.0, 100.0, 100.0, 200.0)
 _SWARMING = ("vt", "lp")
 _DEEP_KM = {"vt": (5, 15), "lp": (5, 35)}
 _DEEP_SHARE = 0.15
+_LP_DURATION_S = (0.3, 25.0)  # from a single pulse to a burst of degassing
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,9 @@ def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Sourc
         snr_db=rng.triangular(6, 15, 45),
         seed=int(rng.integers(2**62)),
     )
-    return replace(source, frequency_hz=source.frequency_hz * shapes.log_uniform(rng, 0.8, 1.3))
+    frequency_hz = source.frequency_hz * shapes.log_uniform(rng, 0.8, 1.4)
+    duration_s = shapes.log_uniform(rng, *_LP_DURATION_S) if kind == "lp" else source.duration_s
+    return replace(source, frequency_hz=frequency_hz, duration_s=duration_s)
 
 
 def _draw_neighbour(source: Source, network: Network, rng: np.random.Generator) -> Source:

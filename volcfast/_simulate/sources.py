@@ -74,11 +74,12 @@ def _resonator_gain(source: Source, times: np.ndarray, rng: Rng, quality: float)
 
 
 def _long_period(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
-    """A resonator struck by a short pressure transient, sometimes with a brittle start."""
+    """A resonator rung by a pressure transient, sometimes with a brittle start."""
     quality = min(log_uniform(rng, 1.5, 30), 15 * source.frequency_hz)
     gain = _resonator_gain(source, times, rng, quality)
     brittle = shapes.peak(_frequencies(times), rng.uniform(5, 12), 1) * log_uniform(rng, 0.003, 0.1)
-    push = rng.standard_normal(len(times)) * np.exp(-3 * times / source.duration_s)
+    progress = times / source.duration_s
+    push = rng.standard_normal(len(times)) * np.exp(-3 * progress) * -np.expm1(-10 * progress)
     return _filtered(push, gain + brittle / np.sqrt(quality))
 
 
