@@ -1,6 +1,7 @@
 """The `race` and `record` fixtures, and the table that they fill."""
 
 import pytest
+from pytest_benchmark.utils import load_timer
 
 _rows = []
 
@@ -14,7 +15,7 @@ def race(benchmark, request):
     `calls` repeats work that is too short to time once. `peer_share` is for a peer too slow to
     do all of the work: the share that it does.
     """
-    timer = request.config.getoption("benchmark_timer")
+    timer = load_timer(request.config.getoption("benchmark_timer"))
 
     def run(title, *, ours, peers, target=None, rounds=5, calls=1, peer_share=1.0):
         best = dict.fromkeys(peers, float("inf"))
