@@ -12,6 +12,7 @@ from volcfast._denoise.denoiser import denoise
 from volcfast._event import Event, Pick
 from volcfast._geodesy import LocalFrame
 from volcfast._locate.locator import Locator
+from volcfast._locate.search import Surface
 from volcfast._report.columns import end_ns_of
 from volcfast._report.traces import Band, Readable, filtered, holds_band
 from volcfast._sources.sensors import choose_channels
@@ -52,10 +53,9 @@ class Spectrogram:
 
 @dataclass(frozen=True)
 class FitMap:
-    """How well each place fits, from 0 to 1, at one depth. Arrays are (rows, columns)."""
+    """How well each node (rows, columns) of a regular grid fits, from 0 to 1, at one depth."""
 
-    east_km: np.ndarray
-    north_km: np.ndarray
+    corners_km: np.ndarray  # (3, 2): the first node, and the far ends of its row and its column
     fit: np.ndarray
     depth_km: float
 
@@ -79,7 +79,7 @@ def make_closeup(
     before_ns, after_ns = map(to_ns, locator.margins_s) if locator else (0, 0)
     blocks = waveforms.read(
         min(start_ns - _NOISE * period_ns, event.onset_ns - before_ns),
-        max(end_ns, event.onset_ns + length_ns + after_ns),
+        max(end_ns + period_ns, event.onset_ns + length_ns + after_ns),
     )
     blocks = _one_per_channel(blocks, event.onset_ns, event.onset_ns + length_ns, band)
     if not blocks:
@@ -88,9 +88,17 @@ def make_closeup(
     clearest = event.measurements.channel if event.measurements else None
     pictured = next((each for each in blocks if each.channel == clearest), traces[0].raw)
     picture = _spectrogram(pictured, band, start_ns, end_ns)
-    whole = end_ns_of(event) - event.onset_ns <= LONGEST_NS
-    fit_map = _fit_map(event, blocks, locator, frame) if locator and whole else None
+    fit_map = None
+    if locator and event.origin and event.onsets and (event.duration_s or 0) * SECOND <= LONGEST_NS:
+        fit_map = _fit_map(locator.surface(_window(event, blocks, locator)), frame)
     return Closeup(start_ns, end_ns, traces, picture, fit_map)
+
+
+def read_window(event: Event, waveforms: Readable, band: Band, locator: Locator) -> EventWindow:
+    """What the locator was given for an event, which must have onsets."""
+    blocks = waveforms.read(*_located_span(event, locator))
+    chosen = _one_per_channel(blocks, event.onset_ns, _detection(event).end_ns, band)
+    return _window(event, chosen, locator)
 
 
 def _one_per_channel(blocks: list[Block], start_ns: int, end_ns: int, band: Band) -> list[Block]:
@@ -147,17 +155,25 @@ def _spectrogram(block: Block, band: Band, start_ns: int, end_ns: int) -> Spectr
     return Spectrogram(block.channel, *limits_ns, *limits_hz, decibels)
 
 
-def _fit_map(
-    event: Event, blocks: Sequence[Block], locator: Locator, frame: LocalFrame
-) -> FitMap | None:
-    if event.origin is None or not event.onsets:
-        return None
+def _detection(event: Event) -> Detection:
     onsets = tuple(sorted(event.onsets, key=lambda pick: pick.time_ns))
-    end_ns = max(end_ns_of(event), event.onset_ns + SECOND // 10)
-    detection = Detection(onsets, end_ns, impulsive="emergent" not in event.flags)
+    end_ns = end_ns_of(event) if event.duration_s else onsets[-1].time_ns + SECOND
+    return Detection(onsets, end_ns, impulsive="emergent" not in event.flags)
+
+
+def _located_span(event: Event, locator: Locator) -> tuple[int, int]:
     before_ns, after_ns = map(to_ns, locator.margins_s)
-    traces = tuple(block.cut(event.onset_ns - before_ns, end_ns + after_ns) for block in blocks)
-    if (surface := locator.surface(EventWindow(detection, traces))) is None:
+    return event.onset_ns - before_ns, _detection(event).end_ns + after_ns
+
+
+def _window(event: Event, blocks: Sequence[Block], locator: Locator) -> EventWindow:
+    span = _located_span(event, locator)
+    return EventWindow(_detection(event), tuple(block.cut(*span) for block in blocks))
+
+
+def _fit_map(surface: Surface | None, frame: LocalFrame) -> FitMap | None:
+    if surface is None:
         return None
-    east, north = frame.to_km(surface.latitudes, surface.longitudes)
-    return FitMap(east, north, surface.fit, float(surface.depth_km))
+    nodes = ([0, 0, -1], [0, -1, 0])
+    corners = np.column_stack(frame.to_km(surface.latitudes[nodes], surface.longitudes[nodes]))
+    return FitMap(corners, surface.fit, float(surface.depth_km))

@@ -11,9 +11,9 @@ import numpy as np
 
 from volcfast._event import Event
 from volcfast._report.packing import to_ms
+from volcfast._time import to_ns
 
 UNLABELLED = ""
-UNKNOWN = "unknown"
 
 _NUMBERS = {
     "duration_s": "duration_s",
@@ -56,7 +56,7 @@ def label_of(event: Event) -> str:
 
 
 def end_ns_of(event: Event) -> int:
-    return event.onset_ns + round((event.duration_s or 0) * 1e9)
+    return event.onset_ns + to_ns(event.duration_s or 0)
 
 
 def numbers(items: Iterable[object], path: str, dtype: type = np.float32) -> np.ndarray:

@@ -18,7 +18,7 @@ from volcfast._time import DAY
 
 MOST_EVENTS = 200
 MOST_BYTES = 10_000_000
-LEAST_SECONDS, SECONDS_PER_CHANNEL_DAY, MOST_SECONDS = 1.5, 0.05, 30.0  # of CPU time
+LEAST_SECONDS, SECONDS_PER_CHANNEL_DAY, MOST_SECONDS = 1.0, 0.1, 30.0  # of CPU time
 
 _MOST_POINTS = 3000  # of a trace; a longer one is drawn from its extremes
 
@@ -110,11 +110,8 @@ def _compact_trace(block: Block) -> dict[str, Any]:
 
 
 def _compact_fit_map(fit_map: FitMap) -> dict[str, Any]:
-    """The grid is regular, so the first node and the far ends of its row and column place it."""
-    nodes = ([0, 0, -1], [0, -1, 0])
-    corners = np.column_stack([fit_map.east_km[nodes], fit_map.north_km[nodes]])
-    levels = _levels(fit_map.fit)
-    return {"corners": corners.tolist(), "depth_km": fit_map.depth_km, "levels": levels}
+    corners, levels = fit_map.corners_km.tolist(), _levels(fit_map.fit)
+    return {"corners": corners, "depth_km": fit_map.depth_km, "levels": levels}
 
 
 def _levels(shares: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ NO_DATA = -128
 
 _LINE_SECONDS = (10, 30, 60, 120, 300, 600, 900, 1800)
 _LINES = 24  # at most, unless even the longest lines need more
-_NOISE_HEIGHT = 0.06  # of that distance
+_NOISE_HEIGHTS = (0.02, 0.08)  # the least and the greatest, as shares of that distance
 _MOST_SHEETS = 8
 _BUSIEST_DAYS = 3
 
@@ -68,11 +68,18 @@ def make_sheet(blocks: Sequence[Block], band: Band) -> Sheet | None:
     envelope = np.full((lines * COLUMNS, 2), np.nan, np.float32)
     for block in blocks:
         _add(envelope, filtered(block, band), start_ns, line_ns / COLUMNS)
-    sizes = np.abs(envelope).max(axis=1)
-    amplitude = float(np.median(sizes[sizes > 0])) / _NOISE_HEIGHT if (sizes > 0).any() else 1.0
+    amplitude = _line_amplitude(np.abs(envelope).max(axis=1))
     levels = np.clip(np.rint(envelope / amplitude * LEVELS_PER_LINE), NO_DATA + 1, 127)
     levels = np.nan_to_num(levels, nan=NO_DATA).astype(np.int8).reshape(lines, COLUMNS, 2)
     return Sheet(blocks[0].channel, start_ns, line_ns, amplitude, levels)
+
+
+def _line_amplitude(sizes: np.ndarray) -> float:
+    """A gain that clips few columns, as far as that leaves the noise visible."""
+    if not (sizes > 0).any():
+        return 1.0
+    noise, loud = np.percentile(sizes[sizes > 0], [30, 99.5])
+    return float(np.clip(loud, noise / _NOISE_HEIGHTS[1], noise / _NOISE_HEIGHTS[0]))
 
 
 def _line_length_ns(span_ns: int) -> int:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from volcfast._report.columns import UNKNOWN, UNLABELLED
+from volcfast._classify.verdict import UNKNOWN
+from volcfast._report.columns import UNLABELLED
 
 NO_CLASS = "#7d8590"
 

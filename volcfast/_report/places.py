@@ -55,6 +55,7 @@ class Chart:
     east_km: tuple[float, float]
     north_km: tuple[float, float]
     depth_km: tuple[float, float]
+    datum: str  # what depths are below
 
 
 def make_chart(
@@ -65,7 +66,8 @@ def make_chart(
     heard = {found.code for name in channels if (found := inventory.find(station_of(name)))}
     live = [station for station in stations if station.code in heard or not heard]
     frame = _frame(live or [origin for origin in origins if origin])
-    sites = list(dict.fromkeys(_site(each, frame, each in live) for each in stations))
+    # A station's epochs at one place are one site.
+    sites = list(dict.fromkeys(_site(s, frame, s.code in heard or not heard) for s in stations))
     places = place(origins, frame)
     # Flagged origins may lie anywhere, so they set the view only when there is nothing else.
     shown = places.trusted if places.trusted.any() or live else places.flagged
@@ -73,7 +75,8 @@ def make_chart(
         _range(getattr(places, axis)[shown], numbers((s for s in sites if s.has_data), axis))
         for axis in ("east_km", "north_km", "depth_km")
     )
-    return Chart(frame, sites, places, east, north, depth)
+    level = bool(sites) and all(site.depth_km is None for site in sites)
+    return Chart(frame, sites, places, east, north, depth, "the stations" if level else "sea level")
 
 
 def place(origins: Sequence[Origin | None], frame: LocalFrame) -> Places:

@@ -55,10 +55,12 @@ function roundDegrees(range, most) {
   return multiples(range, step).map((degrees) => [degrees, digits]);
 }
 
-/** Triangles, hollow for a station without data, and names where they cover no other. */
+/** Triangles, hollow for a station without data, with each name where it covers no other. */
 export function drawSites(plot, sites, pixelOf) {
   const { context } = plot;
-  const named = [];
+  const taken = sites.map(pixelOf).map(([x, y]) => ({ x, y, reach: 6 }));
+  const covers = (a, b) => Math.abs(a.x - b.x) < a.reach + b.reach && Math.abs(a.y - b.y) < 12;
+  const isInside = ({ x, y, reach }) => plot.holds(x - reach, y - 6) && plot.holds(x + reach, y + 6);
   for (const site of sites) {
     const [x, y] = pixelOf(site);
     const [fillStyle, strokeStyle] = site.has_data ? [INK, "#fff"] : ["#fff", MUTED];
@@ -66,11 +68,13 @@ export function drawSites(plot, sites, pixelOf) {
     const triangle = new Path2D(`M${x} ${y - 7}l6.5 11h-13z`);
     context.fill(triangle);
     context.stroke(triangle);
-    if (named.some(([otherX, otherY]) => Math.abs(otherX - x) < 36 && Math.abs(otherY - y) < 13)) {
-      continue;
-    }
-    named.push([x, y]);
-    plot.label(site.name, x, y - 15, "center", site.has_data ? INK : MUTED);
+    const reach = context.measureText(site.name).width / 2 + 1;
+    const spot = [[0, -15], [reach + 8, 0], [-reach - 8, 0], [0, 13]]
+      .map(([across, down]) => ({ x: x + across, y: y + down, reach }))
+      .find((each) => isInside(each) && !taken.some((other) => covers(each, other)));
+    if (!spot) continue;
+    taken.push(spot);
+    plot.label(site.name, spot.x, spot.y, "center", site.has_data ? INK : MUTED);
   }
 }
 

@@ -8,14 +8,16 @@ import { drawCrosses, drawDots } from "./marks.js";
 import { INK, MUTED, Plot } from "./plot.js";
 import { numberTicks, paddedRange } from "./ticks.js";
 
-const TRACE_ROW = 54; // pixels
+const TRACES_HEIGHT = 432; // pixels, unless that would give one trace more than the next
+const TALLEST_TRACE = 110;
+const PEN = "#0b3a6b";
 const PICK_COLOURS = { "": "#8c959f", P: "#cf222e", S: "#0969da" };
 const SHORTEST_RANGE_S = 0.05;
 
 export class Closeup {
   constructor(catalogue) {
     this.catalogue = catalogue;
-    const margins = { left: 52, right: 62 };
+    const margins = { left: 52, right: 70 };
     this.timed = [
       new Plot("traces", { ...margins, bottom: 24 }, (plot) => paintTraces(plot, this)),
       new Plot("spectrogram", { ...margins, bottom: 40 }, (plot) => paintSpectrogram(plot, this)),
@@ -36,7 +38,8 @@ export class Closeup {
     Object.assign(this, { row, detail, zoom: null });
     byId("waveforms").hidden = !detail;
     byId("event-place").hidden = this.catalogue.locationOf(row) === "none";
-    if (detail) byId("traces").style.height = `${32 + TRACE_ROW * Math.max(detail.traces.length, 3)}px`;
+    const height = Math.min(TRACES_HEIGHT, TALLEST_TRACE * (detail?.traces.length ?? 0));
+    byId("traces").style.height = `${32 + height}px`;
     const fit = detail?.fit_map;
     byId("map-caption").textContent = [
       fit && `Shading: how well each place fits, at ${fixed(fit.depth_km, 1)} km depth.`,
@@ -64,29 +67,31 @@ function paintTraces(plot, closeup) {
   const kind = byId("trace-kind").elements.kind.value;
   plot.setRanges(closeup.range, [traces.length, 0]);
   plot.xAxis(numberTicks(plot.x.range, plot.width / 60));
-  const pens = { raw: kind === "both" ? "#b6bec8" : INK, denoised: "#0b3a6b" };
-  const kinds = kind === "both" ? ["raw", "denoised"] : [kind];
+  const both = { raw: "#b0b8c2", denoised: PEN };
+  const pens = Object.entries(kind === "both" ? both : { [kind]: PEN });
   traces.forEach((trace, line) => {
     const [start, end] = [trace.start_ms, trace.end_ms].map((ms) => plot.x(closeup.seconds(ms)));
-    const series = kinds.map((each) => tracePoints(plot, trace[each], start, end));
-    const peak = Math.max(...series.flat().map(([, value]) => Math.abs(value)), 0);
+    // Each has its own scale, since the microseism can dwarf an event in a raw trace.
+    pens.forEach(([name, pen], index) => {
+      const points = tracePoints(plot, trace[name], start, end);
+      const peak = Math.max(...points.map(([, value]) => Math.abs(value)), 0);
+      const pixels = points.map(([x, y]) => [x, plot.y(line + 0.5 - (0.48 * y) / (peak || 1))]);
+      plot.inside(() => plot.line(pixels, pen, 0.8));
+      const y = plot.y(line + 0.5) + 14 * index - 7 * (pens.length - 1);
+      plot.text(`±${significant(peak)}`, plot.right + 5, y, "left", pen === PEN ? PEN : MUTED);
+    });
     plot.inside(() => {
-      series.forEach((points, index) => {
-        const pixels = points.map(([x, value]) => [x, plot.y(line + 0.5 - (0.48 * value) / peak)]);
-        plot.line(pixels, pens[kinds[index]], 0.8);
-      });
       for (const [ms, phase] of trace.picks) drawPick(plot, closeup.seconds(ms), line, phase);
       plot.label(trace.channel, plot.left + 5, plot.y(line) + 10);
     });
-    plot.text(`±${significant(peak)}`, plot.right + 5, plot.y(line + 0.5));
   });
 }
 
 /** The [pixel, value] of each point in view, for a trace that runs between two pixels. */
 function tracePoints(plot, { peak, roots }, start, end) {
-  const step = (end - start) / roots.length;
-  return Array.from(roots, (root, i) => [start + i * step, (peak * root * Math.abs(root)) / 127 ** 2])
-    .filter(([x]) => x > plot.left - step && x < plot.right + step);
+  const [step, unit] = [(end - start) / roots.length, peak / 127 ** 2];
+  const points = Array.from(roots, (root, i) => [start + i * step, unit * root * Math.abs(root)]);
+  return points.filter(([x]) => x > plot.left - step && x < plot.right + step);
 }
 
 function drawPick(plot, seconds, line, phase) {

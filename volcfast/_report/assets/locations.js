@@ -17,9 +17,12 @@ export function setUpLocations(catalogue) {
   byId("no-locations").hidden = !byId("locations").hidden;
   if (byId("locations").hidden) return;
 
+  byId("silent-sites").hidden = report.chart.sites.every((site) => site.has_data);
   const view = { catalogue, extent: report.chart };
-  const map = new Plot("map", { left: 66, bottom: 40 }, () => paintMap(map, view));
-  const section = new Plot("section", { left: 52, bottom: 40 }, () => paintSection(section, view));
+  const map = new Plot("map", { left: 66, bottom: 24 }, () => paintMap(map, view));
+  const section = new Plot("section", { left: 66, bottom: 40 }, () => {
+    paintSection(section, view, map);
+  });
   const redraw = () => {
     view.trusted = catalogue.rows.filter((row) => events.trusted[row]);
     view.flagged = catalogue.rows.filter((row) => events.flagged[row] && byId("flagged").checked);
@@ -72,16 +75,15 @@ function paintMap(plot, view) {
   });
 }
 
-function paintSection(plot, view) {
+function paintSection(plot, view, map) {
   const { events, report } = view.catalogue;
   const axis = byId("section-axis").value;
-  plot.setRanges(view.extent[axis], [...view.extent.depth_km].reverse());
+  plot.setRanges((axis === "east_km" ? map.x : map.y).range, [...view.extent.depth_km].reverse());
   plot.pixelOf = (row) => [plot.x(events[axis][row]), plot.y(events.depth_km[row])];
   const sites = report.chart.sites.filter((site) => site.depth_km !== null);
-  const datum = sites.length || !report.chart.sites.length ? "sea level" : "the stations";
   const direction = axis === "east_km" ? "East" : "North";
   plot.xAxis(numberTicks(plot.x.range, plot.width / 60), `${direction} of the centre (km)`);
-  plot.yAxis(numberTicks(plot.y.range, plot.height / 45), `Depth below ${datum} (km)`);
+  plot.yAxis(numberTicks(plot.y.range, plot.height / 35), `Km below ${report.chart.datum}`);
   plot.inside((context) => {
     drawOrigins(plot, view, (row) => {
       const [[x, y], reach] = [plot.pixelOf(row), events.depth_error_km[row] * plot.y.slope];
@@ -99,7 +101,7 @@ function drawOrigins(plot, { catalogue, trusted, flagged, errors }, traceError) 
   drawCrosses(plot, flagged, plot.pixelOf);
   for (const row of errors ? trusted : []) {
     traceError(row);
-    const strokeStyle = colourOf(row) + (trusted.length > 40 ? "38" : "70");
+    const strokeStyle = colourOf(row) + (trusted.length > 100 ? "20" : trusted.length > 20 ? "40" : "70");
     Object.assign(plot.context, { strokeStyle, lineWidth: 1 }).stroke();
   }
   drawDots(plot, trusted, plot.pixelOf, colourOf);

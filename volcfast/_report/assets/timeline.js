@@ -44,7 +44,8 @@ export function setUpTimeline(catalogue) {
 
 function paintCounts(plot, catalogue) {
   const { events, labels, rows, timeRange } = catalogue;
-  const step = timeStep((timeRange[1] - timeRange[0]) / Math.min(plot.width / 9, 20 + rows.length));
+  const mostBars = Math.min(plot.width / 6, 24 + rows.length / 4);
+  const step = timeStep((timeRange[1] - timeRange[0]) / mostBars);
   const order = [...labels.colours.keys()];
   const bins = new Map();
   for (const row of rows) {
@@ -137,5 +138,5 @@ function paintAvailability(plot, catalogue) {
 
 function setTimeAxis(plot, { timeRange }, yRange, title = "") {
   plot.setRanges(timeRange, yRange);
-  plot.xAxis(timeTicks(timeRange, Math.max(plot.width / 90, 2)), title);
+  plot.xAxis(timeTicks(timeRange, Math.max(plot.width / 85, 2)), title);
 }
