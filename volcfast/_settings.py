@@ -62,7 +62,7 @@ class Settings:
         for name in FILE_SETTINGS:
             if not isinstance(path := getattr(self, name), str | os.PathLike | None):
                 raise InputError(f"{name} must be the name of a file, not {path!r}")
-            object.__setattr__(self, name, None if path is None else Path(path))
+            object.__setattr__(self, name, None if path is None else Path(path).absolute())
 
 
 def _is_positive(value: Any) -> bool:

@@ -64,7 +64,7 @@ def write_settings(path: str | os.PathLike[str], settings: Settings) -> None:
 
 
 def _toml(value: Any) -> str:
-    plain = value.absolute().as_posix() if isinstance(value, Path) else value
+    plain = value.as_posix() if isinstance(value, Path) else value
     return json.dumps(plain, ensure_ascii=False)  # these values are spelled alike in both
 
 

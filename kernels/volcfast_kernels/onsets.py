@@ -14,14 +14,18 @@ from volcfast_kernels.simd import (
     lane_numbers,
     lane_sum,
     load,
+    minimum,
     splat,
     sqrt,
     store,
     where,
 )
 
+RECENT_SPANS = 3
+RECENT_WEIGHT = 2.0
 SCATTER_MEMORY = 4000.0  # ticks
 SCATTER_CLIP = 3.0  # in mean deviations: events must barely move the estimate
+EVENT_DEVIATIONS = 6.0
 MIN_DEVIATION = 0.02  # a steady tone would otherwise make any flicker significant
 _SIGMAS_PER_DEVIATION = 0.8  # of a Gaussian
 _EVENING = 0.4  # this power of an amplitude ratio has Gaussian tails, measured on simulated noise
@@ -45,7 +49,8 @@ def amplitude_jumps(
 ) -> None:
     """From `count` ticks, the RMS of the `short` ticks from i over that of `spans * short` before.
 
-    `sums[i]` gets the short sum. `jumps[i]` is set where both windows lie within the ticks.
+    In a fast decaying coda the last few spans stand in for the long window, which still holds the
+    earlier event. `sums[i]` gets the short sum. `jumps[i]` is set where both windows lie within the ticks.
     """
     for i in range(0, count - short + 1, LANES):
         total = splat(0)
@@ -53,10 +58,14 @@ def amplitude_jumps(
             total += load(energies, i + j)
         store(sums, i, total)
     for i in range(spans * short, count - short + 1, LANES):
-        before = splat(1e-37)
-        for span in range(1, spans + 1):
-            before += load(sums, i - span * short)
-        store(jumps, i, sqrt(load(sums, i) * spans / before))
+        recent = splat(1e-37)
+        for span in range(1, RECENT_SPANS + 1):
+            recent += load(sums, i - span * short)
+        whole = recent
+        for span in range(RECENT_SPANS + 1, spans + 1):
+            whole += load(sums, i - span * short)
+        before = minimum(whole * (1 / spans), recent * (RECENT_WEIGHT / RECENT_SPANS))
+        store(jumps, i, sqrt(load(sums, i) / before))
 
 
 @kernel
@@ -65,6 +74,7 @@ def pick_jumps(
     first: int,
     last: int,
     reach: int,
+    rest: int,
     threshold: float,
     scatter: np.ndarray,
     ticks: np.ndarray,
@@ -73,10 +83,11 @@ def pick_jumps(
     """Find the jumps in [first, last) that top all within `reach` ticks, and return their number.
 
     A jump's score is close to a standard Gaussian in noise of any colour, because its scale is
-    learned from the channel: `scatter` holds the mean deviation and the number of ticks behind it.
+    learned from the channel: `scatter` holds the mean deviation, the number of ticks behind it,
+    and what is left of the `rest` from learning that an event earns.
     Picks that score at least `threshold` go to `ticks` and `scores`.
     """
-    deviation, weight, found = scatter[0], scatter[1], 0
+    deviation, weight, resting, found = scatter[0], scatter[1], int(scatter[2]), 0
     rate, values = 1 / weight, address(jumps, 0)
     for i in range(first, last):
         excess = values[i] - 1.0
@@ -90,10 +101,13 @@ def pick_jumps(
                 evened = (values[i] ** _EVENING - 1) / _EVENING
                 ticks[found], scores[found] = i, evened * _SIGMAS_PER_DEVIATION / deviation
                 found += scores[found] >= threshold
+        resting = rest if excess > EVENT_DEVIATIONS * deviation else max(resting - 1, 0)
+        if resting:
+            continue
         if weight < SCATTER_MEMORY:
             weight += 1
             rate = 1 / weight
         seen = min(max(abs(excess), MIN_DEVIATION), SCATTER_CLIP * deviation)
         deviation = deviation * (1 - rate) + seen * rate
-    scatter[0], scatter[1] = deviation, weight
+    scatter[0], scatter[1], scatter[2] = deviation, weight, resting
     return found

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.sources.made_up import assert_blocks, joined, noise, part
-from volcfast._sources.missing import MissingFilter, split_missing
+from volcfast._sources.missing import FlatlineFilter, MissingFilter, split_missing
 
 
 @pytest.mark.parametrize(
@@ -57,3 +57,13 @@ def test_zeros_on_either_side_of_a_gap_are_separate_runs():
     block.samples[100:260] = 0
     halves, live = [part(block, 0, 170), part(block, 190)], MissingFilter()
     assert joined(live.push(halves[0]) + live.push(halves[1])) == joined(halves)
+
+
+@pytest.mark.parametrize("size", [1, 7, 99, 5000])
+def test_a_flatline_is_dropped_after_its_first_second_in_blocks_of_any_size(size):
+    samples = np.arange(2000)
+    samples[300:400], samples[700:801], samples[1200:1900] = 1, 2, 3
+    whole, flatlines = Block("X.A..Z", 0, 100, samples), FlatlineFilter()
+    parts = [whole.cut(whole.time_of(i), whole.time_of(i + size)) for i in range(0, 2000, size)]
+    kept = np.concatenate([live.samples for each in parts for live in flatlines.push(each)])
+    np.testing.assert_array_equal(kept, np.delete(samples, np.r_[800, 1300:1900]))

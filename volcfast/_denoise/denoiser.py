@@ -8,8 +8,7 @@ from volcfast._arrays import as_samples, check_rate
 from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
 from volcfast._denoise.stretch import FRAME, StretchDenoiser
 from volcfast._errors import InputError
-from volcfast._sources.missing import _runs as stretches_of
-from volcfast._sources.missing import find_missing, zero_run_length
+from volcfast._sources.missing import find_missing, runs_of, zero_run_length
 from volcfast._threads import map_in_threads
 
 
@@ -86,7 +85,7 @@ class Denoiser:
             ending = np.append(samples[::-1][: zero_run_length(self._rate)] != 0, True)
             self._zeros = int(ending.argmax())
         certain = len(samples) - self._zeros
-        parts = [(0, certain)] if missing is None else stretches_of(~missing[:certain]).tolist()
+        parts = [(0, certain)] if missing is None else runs_of(~missing[:certain]).tolist()
         written = position = 0
         for first, last in [*parts, (certain, certain)]:
             if first > position:
@@ -123,7 +122,7 @@ def _per_signal(noise: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _noise_stretches(noise: np.ndarray, rate: float) -> list[np.ndarray]:
     missing = find_missing(noise, rate)
-    parts = [noise] if missing is None else [noise[a:b] for a, b in stretches_of(~missing)]
+    parts = [noise] if missing is None else [noise[a:b] for a, b in runs_of(~missing)]
     if not (usable := [part for part in parts if len(part) >= FRAME]):
         raise InputError(f"noise needs {FRAME} samples in a row that are neither missing nor zero")
     return usable

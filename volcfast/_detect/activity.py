@@ -13,8 +13,9 @@ from volcfast._detect.trigger import ChannelTrigger
 
 RISE_FRAMES = 6  # for which a level must stay up
 PAST_FRAMES = 8  # against which a surge is measured
-SURGE = 10.0  # more than tremor swells by itself
+_SURGE = 10.0  # more than tremor swells by itself
 _RISE_SIGMAS = (12.0, 8.0, 6.0)  # when one, two, or more stations must agree
+_DECAY, _REVIVAL = 20.0, 3.0
 _ALIVE_SIGMAS = 3.5
 _LULL_FRAMES = (3, 20)
 
@@ -55,7 +56,7 @@ def find_starts(
     # Capping each frame makes a rise take time: a spike cannot stand in for it.
     capped = sum(np.minimum(level, 1.6 * threshold) for level in ahead)
     risen = (now > threshold) & (capped > RISE_FRAMES * threshold)
-    surged = risen & (now > SURGE * np.maximum.reduce(past))
+    surged = risen & (now > _SURGE * np.maximum.reduce(past))
 
     def starts(seen: np.ndarray) -> Starts:
         decided = frames - delay
@@ -76,11 +77,16 @@ def find_alive(levels: np.ndarray, floors: list[float], scales: Scales, wanted: 
     return above.sum(axis=0) >= np.clip(quarter, required // 2 + 1, required)
 
 
-def gets_louder(before: np.ndarray, after: np.ndarray, factor: float, scales: Scales) -> bool:
-    """Whether the highest level grows by `factor` on most channels that hear anything."""
-    was, becomes = (np.nan_to_num(levels).max(axis=1) for levels in (before, after))
-    heard = becomes > alive_level(scales)
-    return bool(2 * np.sum(becomes[heard] > factor * was[heard]) > np.sum(heard))
+def revives(levels: np.ndarray, frame: int, scales: Scales) -> bool:
+    """Whether most channels that hear anything had died down by a frame, and then grow again."""
+    levels = np.nan_to_num(levels)
+    peak, trough, after = (
+        part.max(axis=1, initial=0)
+        for part in (levels[:, :frame], levels[:, max(frame - 2, 0) : frame], levels[:, frame:])
+    )
+    heard = after > alive_level(scales)
+    dipped = (peak > _DECAY * trough) & (after > _REVIVAL * trough)
+    return bool(2 * np.sum(dipped & heard) > np.sum(heard))
 
 
 def is_steady(levels: np.ndarray) -> bool:

@@ -5,6 +5,7 @@ beneath the events that interrupt it, and they end when the levels fall back to 
 """
 
 from dataclasses import dataclass, field
+from statistics import median
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from volcfast._window import Detection
 LONGEST_FRAMES = 3600  # longer tremor is cut into consecutive events, which bounds the memory
 SUSTAINED_FRAMES = 30
 _SHARPER = 1.3  # S waves arrive in the coda of P, so their onsets seldom score this much more
-_LOUDER_THAN_CODA = 3.0
+_SHARP_SCORE = 6.5  # tremor's own swells stay below it
 _CHANCE_OF_FIT = 0.012
 
 
@@ -75,10 +76,9 @@ class Episodes:
 
     def offer_onsets(self, group: list[Onset]) -> None:
         """Start an event at a group of onsets, unless they belong to the present one."""
-        state, frame = self.state, self._frame(group[0].time_ns)
+        state = self.state
         present = state.event or state.tremor
-        if state.event and not state.event.impulsive and frame <= self._risen_by(state.event):
-            same = state.event  # now with sharp onsets
+        if (same := state.event) and self._sharpens(group, same):
             self._begin(group, True, same.floors, same.follows)
         elif present is None or self._interrupts(group, present):
             self._begin(group, True, *self._make_way(group[0].time_ns))
@@ -113,19 +113,28 @@ class Episodes:
         lag_ns = max(3 * self.geometry.span_ns // 4, 4 * self.scales.short_ns)
         return event.onsets[-1].time_ns + lag_ns
 
+    def _sharpens(self, group: list[Onset], event: Episode) -> bool:
+        """Whether these are better onsets for an event that has only just begun, and faintly."""
+        if not event.impulsive:
+            return self._frame(group[0].time_ns) <= self._risen_by(event)
+        return (
+            group[0].time_ns <= self._last_phase_ns(event)
+            and not _is_sharp(event.onsets)
+            and _outweighs(group, event.onsets)
+            and self.geometry.chance_of_fit(event.onsets) >= _CHANCE_OF_FIT
+        )
+
     def _interrupts(self, group: list[Onset], event: Episode) -> bool:
         frame = self._frame(group[0].time_ns)
         fits = self.geometry.chance_of_fit(group) < _CHANCE_OF_FIT
         if event.impulsive and group[0].time_ns <= self._last_phase_ns(event):
             distinct = fits and not self.geometry.could_be_s_waves(group, event.onsets)
-            return distinct or weight(group) > _SHARPER * weight(event.onsets)
-        # The beating of coda and the swelling of tremor make onsets too, so levels must agree.
-        after = self.state.levels(frame, frame + self.delay + 3)
-        if not event.impulsive or self.is_tremor(event, frame):
-            before = self.state.levels(frame - activity.PAST_FRAMES, frame)
-            return activity.gets_louder(before, after, activity.SURGE, self.scales)
-        before = self.state.levels(frame - 3, frame)
-        return fits or activity.gets_louder(before, after, _LOUDER_THAN_CODA, self.scales)
+            return distinct or _outweighs(group, event.onsets)
+        if (sharp := _is_sharp(group)) or not event.impulsive or self.is_tremor(event, frame):
+            return sharp
+        # The beating of coda and the swelling of tremor make weak onsets too, so more must agree.
+        levels = self.state.levels(self._frame(event.onset_ns), frame + self.delay + 3)
+        return fits or activity.revives(levels, frame - self._frame(event.onset_ns), self.scales)
 
     def is_tremor(self, event: Episode, frame: int) -> bool:
         """Whether, by this frame, an event has lasted and is not dying away."""
@@ -198,3 +207,11 @@ class Episodes:
             self.state.tremor = None
         else:
             self.state.event = None
+
+
+def _is_sharp(group: list[Onset]) -> bool:
+    return median(onset.score for onset in group) >= _SHARP_SCORE
+
+
+def _outweighs(group: list[Onset], earlier: list[Onset]) -> bool:
+    return _is_sharp(group) and weight(group) > _SHARPER * weight(earlier)

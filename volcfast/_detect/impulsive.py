@@ -10,7 +10,7 @@ from volcfast_kernels.simd import LANES
 
 MIN_SCORE = 3.0
 _REACH_SPANS = 2  # an onset tops everything within this many short-term averages
-_FIRST_DEVIATION, _FIRST_WEIGHT = 0.3, 50.0  # cautious until the channel's own scatter is known
+_FIRST_SCATTER = (0.3, 50.0, 0.0)  # cautious until the channel's own scatter is known
 
 
 @dataclass
@@ -21,7 +21,7 @@ class OnsetPicker:
     next_tick: int = 0  # the first that is undecided
     first_tick: int = 0  # of `energies`
     energies: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
-    scatter: np.ndarray = field(default_factory=lambda: np.array([_FIRST_DEVIATION, _FIRST_WEIGHT]))
+    scatter: np.ndarray = field(default_factory=lambda: np.array(_FIRST_SCATTER))
 
     @property
     def _lead(self) -> int:
@@ -44,7 +44,9 @@ class OnsetPicker:
         amplitude_jumps(held, count, self.short, LONG_SPANS, sums, jumps)
         most = (last - first) // reach + 2
         ticks, scores = np.empty(most, np.int64), np.empty(most)
-        found = pick_jumps(jumps, first, last, reach, MIN_SCORE, self.scatter, ticks, scores)
+        found = pick_jumps(
+            jumps, first, last, reach, self._lead, MIN_SCORE, self.scatter, ticks, scores
+        )
         onsets = [(self.first_tick + int(ticks[i]), float(scores[i])) for i in range(found)]
         self.energies = held[last - self._lead : count].copy()
         self.next_tick = self.first_tick + last

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 from volcfast._amplitudes import AmplitudeRow
@@ -10,20 +11,21 @@ from volcfast._detect.clock import nominal_rate
 from volcfast._errors import InputError
 from volcfast._event import Event
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.core import END_OF_TIME, Pipeline
+from volcfast._pipeline.core import ALL_TIME, END_OF_TIME, Pipeline
 from volcfast._settings import Settings
 from volcfast._sources.sensors import choose_channels
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.stations import Station, read_stations
+from volcfast._time import MINUTE
 
 StationSource = str | os.PathLike[str] | Iterable[Station] | None
+_TAIL_SLICE_NS = 5 * MINUTE
 
 
 class Step(NamedTuple):
     """What one slice of the input brought."""
 
     reached_ns: int
-    undecided_ns: int  # every event with an earlier onset has now been given
     events: list[Event]
     amplitudes: list[AmplitudeRow]
 
@@ -66,18 +68,24 @@ def process(
     analyst: Analyst,
     *,
     start_ns: int | None = None,
+    wanted_ns: range = ALL_TIME,
     threads: int | None = 1,
-    **slicing: int,
 ) -> Iterator[Step]:
-    """Run the pipeline from `start_ns` to the end of the data, in bounded memory."""
+    """Run the pipeline from `start_ns`, in bounded memory, until it has given every event whose
+    onset is in `wanted_ns`."""
     band = analyst.settings.band
     check_band(band, max(nominal_rate(segment.sampling_rate) for segment in waveforms.segments))
     channels = choose_channels(waveforms.segments, band=band)
-    pipeline = Pipeline(analyst, threads=threads)
+    pipeline = Pipeline(analyst, threads=threads, wanted_ns=wanted_ns)
     pipeline.watch(channels)
-    for until_ns, blocks in waveforms.batches(start_ns, None, channels, **slicing):
+    batches = chain(
+        waveforms.batches(start_ns, wanted_ns.stop, channels),
+        waveforms.batches(wanted_ns.stop, None, channels, longest_ns=_TAIL_SLICE_NS),
+        [(END_OF_TIME, [])],
+    )
+    for until_ns, blocks in batches:
         pipeline.push(blocks)
         events = pipeline.advance(until_ns)
-        yield Step(until_ns, pipeline.undecided_ns, events, pipeline.take_amplitudes())
-    events = pipeline.advance(END_OF_TIME)
-    yield Step(waveforms.end_ns, END_OF_TIME, events, pipeline.take_amplitudes())
+        yield Step(min(until_ns, waveforms.end_ns), events, pipeline.take_amplitudes())
+        if pipeline.undecided_ns >= wanted_ns.stop:
+            return

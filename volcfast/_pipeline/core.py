@@ -13,11 +13,13 @@ from volcfast._detect.history import History
 from volcfast._detect.network import NetworkDetector
 from volcfast._event import Event, Pick
 from volcfast._pipeline.analyst import Analyst, event_id
+from volcfast._sources.missing import FlatlineFilter
 from volcfast._threads import map_in_threads, thread_count
 from volcfast._time import format_time
 from volcfast._window import Detection, EventWindow
 
 END_OF_TIME = 2**63 - 1
+ALL_TIME = range(-END_OF_TIME, END_OF_TIME)
 _WORTH_THREADS = 1 << 18  # samples
 
 _log = logging.getLogger(__name__)
@@ -25,6 +27,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass
 class Channel:
+    flatlines: FlatlineFilter = field(default_factory=FlatlineFilter)
     clock: Clock = field(default_factory=Clock)
     history: History = field(default_factory=History)
 
@@ -43,10 +46,16 @@ class Pipeline:
     """`watch` channels, then alternate `push` and `advance`. `advance(END_OF_TIME)` finishes."""
 
     def __init__(
-        self, analyst: Analyst, *, threads: int | None = 1, state: PipelineState | None = None
+        self,
+        analyst: Analyst,
+        *,
+        threads: int | None = 1,
+        state: PipelineState | None = None,
+        wanted_ns: range = ALL_TIME,
     ) -> None:
         self.analyst, self.state = analyst, state or PipelineState()
         self._threads = thread_count(threads)
+        self._wanted_ns = wanted_ns  # events with onsets outside it are not worked out
         self._detector = NetworkDetector(
             analyst.scales,
             analyst.inventory,
@@ -72,7 +81,7 @@ class Pipeline:
         """
         by_channel, total = defaultdict(list), 0
         for block in blocks:
-            if self._is_usable(block):
+            if self.can_use(block):
                 by_channel[block.channel].append(block)
                 total += len(block.samples)
         threads = self._threads if total > _WORTH_THREADS else 1
@@ -87,7 +96,8 @@ class Pipeline:
         for name, trigger in state.network.triggers.items():
             if trigger.running and state.channels[name].clock.has_lapsed(until_ns):
                 trigger.stop()
-        state.waiting += self._detector.advance(until_ns)
+        detections = self._detector.advance(until_ns)
+        state.waiting += [each for each in detections if each.onset_ns in self._wanted_ns]
         # The hop to spare covers a short hole that the next block would bridge.
         complete_ns = until_ns - analyst.after_ns - analyst.scales.hop_ns
         ready = [each for each in state.waiting if each.end_ns <= complete_ns]
@@ -123,7 +133,8 @@ class Pipeline:
         triggers = self.state.network.triggers.items()
         return [row for name, each in triggers for row in each.minutes.take(name, decided_ns)]
 
-    def _is_usable(self, block: Block) -> bool:
+    def can_use(self, block: Block) -> bool:
+        """Whether a block's rate holds the band. What is amiss with it is logged once."""
         low, high = self.analyst.settings.band
         if nominal_rate(block.sampling_rate) <= 2 * high:
             nyquist = f"{block.sampling_rate / 2:g} Hz, its Nyquist frequency"
@@ -137,7 +148,8 @@ class Pipeline:
     def _warn(self, block: Block, subject: str, problem: str) -> None:
         if (subject, problem) not in self._warned:
             self._warned.add((subject, problem))
-            _log.warning("%s at %s %s", subject, format_time(block.start_ns), problem)
+            when, topic = format_time(block.start_ns), f"{subject} {problem}"
+            _log.warning("%s at %s %s", subject, when, problem, extra={"topic": topic})
 
     def _push_channel(self, blocks: list[Block]) -> None:
         channel = self.state.channels[blocks[0].channel]
@@ -145,10 +157,10 @@ class Pipeline:
         for block in blocks:
             if block.start_ns < self.state.until_ns:
                 block = block.cut(self.state.until_ns, block.end_ns)
-            placed, restart = channel.clock.place(block)
-            if len(placed.samples):
+            for live in channel.flatlines.push(block) if len(block.samples) else ():
+                placed, restart = channel.clock.place(live)
                 channel.history.append(placed)
-                if trigger:
+                if trigger and len(placed.samples):
                     trigger.push(placed, restart or not trigger.running)
 
     def _analyse(self, detection: Detection) -> Event:

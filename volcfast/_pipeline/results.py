@@ -12,18 +12,21 @@ from volcfast._errors import InputError
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.batch import process
 from volcfast._progress import progress
-from volcfast._report.page import write_report
 from volcfast._settings_file import write_settings
 from volcfast._sources.waveforms import Waveforms
 from volcfast._time import SECOND
 
 STORE_NAME = "catalog.sqlite"
 SETTINGS_NAME = "settings.toml"
+STREAM_STATE = "stream"  # the name of a live run's state in the store
 
 
-def open_store(path: Path, analyst: Analyst) -> Store:
-    """Open or create a store, refusing one that other settings made."""
-    return Store(path, analyst.provenance(), stations=analyst.inventory.stations)
+def open_store(out: Path, analyst: Analyst, **selection: Any) -> Store:
+    """Open or create a folder's store, refusing one that other settings or inputs made."""
+    made_with = analyst.provenance() | selection
+    store = Store(out / STORE_NAME, made_with, stations=analyst.inventory.stations)
+    write_settings(out / SETTINGS_NAME, analyst.settings)
+    return store
 
 
 def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: int | None) -> None:
@@ -31,12 +34,12 @@ def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: 
     path = out / STORE_NAME
     if path.exists():
         with StoreReader(path) as old:
-            if old.finished_work() or old.state("stream"):
+            if old.finished_work() or old.state(STREAM_STATE):
                 raise InputError(f"{path} belongs to an archive or live run; choose another --out")
     seconds, reached_ns = (waveforms.end_ns - waveforms.start_ns) // SECOND, waveforms.start_ns
     with (
         replacing(path) as scratch,
-        open_store(scratch, analyst) as store,
+        Store(scratch, analyst.provenance(), stations=analyst.inventory.stations) as store,
         store.transaction() as changes,
         progress("Processing", seconds, "s") as advance,
     ):
@@ -52,6 +55,8 @@ def export(
     store: StoreReader, out: Path, locator: Any, waveforms: Any, data_paths: Sequence[Path]
 ) -> None:
     """Write the catalogue files and the report. `waveforms` and `locator` may be None."""
+    from volcfast._report.page import write_report  # a live run never needs it
+
     write_catalog(out, store.events())
     band = tuple(store.settings["band"])
     write_report(

@@ -1,4 +1,6 @@
-"""Missing samples: masked, NaN, infinite, -2**31, or in a long run of zeros."""
+"""Missing samples: masked, NaN, infinite, -2**31, or in a long run of one value."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +32,7 @@ def find_missing(samples: np.ndarray, sampling_rate: float) -> np.ndarray | None
     if marked is samples and b"\1" * _PROBES_PER_RUN not in probes.tobytes():
         return None
     missing = np.isnan(marked)
-    runs = _runs(marked == 0)
+    runs = runs_of(marked == 0)
     for first, last in runs[runs[:, 1] - runs[:, 0] >= shortest]:
         missing[first:last] = True
     return missing
@@ -40,18 +42,18 @@ def split_missing(block: Block, first: int = 0, last: int | None = None) -> list
     """Views of the stretches that have data, within samples [first, last) of a block."""
     missing = find_missing(block.samples, block.sampling_rate)
     last = len(block.samples) if last is None else last
-    stretches = [[first, last]] if missing is None else first + _runs(~missing[first:last])
+    stretches = [[first, last]] if missing is None else first + runs_of(~missing[first:last])
     return [_part(block, start, stop) for start, stop in stretches if start < stop]
 
 
+@dataclass
 class MissingFilter:
     """`split_missing` for one channel's packets, giving the same result for any packet size.
 
     Zeros that end a packet are held back until a later one shows how long their run is.
     """
 
-    def __init__(self) -> None:
-        self.held: Block | None = None
+    held: Block | None = None
 
     def push(self, block: Block) -> list[Block]:
         """Take the next packet, and return the data that is now certain."""
@@ -81,6 +83,34 @@ class MissingFilter:
         return [] if held is None else split_missing(held)
 
 
+@dataclass
+class FlatlineFilter:
+    """Drops what follows once one value has lasted as long as a run of zeros may.
+
+    That is a dead channel, or a gap filled with the last value. It holds nothing back.
+    """
+
+    value: float = 0.0
+    length: int = 0  # of the run that ended the last block
+
+    def push(self, block: Block) -> list[Block]:
+        """The live stretches of the next gap-free block."""
+        samples, longest = block.samples, zero_run_length(block.sampling_rate)
+        carried = self.length if samples[0] == self.value else 0
+        probes = samples[:: longest // _PROBES_PER_RUN]
+        repeats = (probes[1:] == probes[:-1]).tobytes()
+        ending = np.append(samples[: -longest - 1 : -1] != samples[-1], True)
+        self.value, self.length = float(samples[-1]), int(ending.argmax())
+        if self.length == len(samples):
+            self.length = min(self.length + carried, longest)
+        if not carried and b"\1" * (_PROBES_PER_RUN - 1) not in repeats:
+            return [block]
+        index = np.arange(len(samples))
+        changes = np.append(False, samples[1:] != samples[:-1])
+        run_starts = np.maximum.accumulate(np.where(changes, index, -carried))
+        return [_part(block, *stretch) for stretch in runs_of(index - run_starts < longest)]
+
+
 def _continues(earlier: Block, later: Block) -> bool:
     stray = (later.start_ns - earlier.end_ns) * later.sampling_rate / SECOND
     return abs(stray) < 0.5 and abs(later.sampling_rate / earlier.sampling_rate - 1) < 1e-4
@@ -91,6 +121,6 @@ def _part(block: Block, first: int, last: int) -> Block:
     return Block(block.channel, block.time_of(first), block.sampling_rate, samples)
 
 
-def _runs(mask: np.ndarray) -> np.ndarray:
+def runs_of(mask: np.ndarray) -> np.ndarray:
     """Rows of [first, last) for each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

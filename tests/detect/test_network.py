@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.recordings import unrest
+from volcfast._detect.network import detect
+from volcfast._simulate.network import volcano_network
+from volcfast._tables.stations import Inventory
+from volcfast._time import SECOND
+
+BAND = (1.0, 15.0)
+
+
+def spans(network, blocks):
+    """Each detection's onset and end, in seconds from the start."""
+    found = detect(blocks, band=BAND, stations=Inventory(network.stations))
+    times = [(each.onset_ns - network.start_ns, each.end_ns - network.start_ns) for each in found]
+    return np.reshape(times, (-1, 2)) / SECOND
+
+
+@pytest.mark.parametrize("stations", [1, 2, 5])
+def test_finds_impulsive_and_emergent_events_with_their_ends(stations):
+    network, _, blocks = unrest()
+    onsets, ends = spans(network, blocks[:stations]).T
+    np.testing.assert_allclose(onsets[[0, 1, 3, 4]], [71, 141, 441, 521], atol=1.0)
+    assert 210 < onsets[2] < 230
+    assert 345 < ends[2] < 375
+    assert np.all(np.delete(ends - onsets, 2) < 30)
+
+
+def test_separates_a_swarm():
+    network, origins = volcano_network(6), np.arange(80, 280, 10)
+    sources = [network.source("vt", t, depth_km=1.0, snr_db=25) for t in origins]
+    onsets = spans(network, network.record(sources, 320))[:, 0]
+    np.testing.assert_allclose(onsets, origins + 0.8, atol=0.6)
+
+
+def test_tremor_goes_on_beneath_an_earthquake():
+    network = volcano_network(6)
+    tremor = network.source("harmonic", 100, snr_db=18, duration_s=1200)
+    quake = network.source("vt", 700, depth_km=1.0, snr_db=45)
+    (start, end), (onset, quake_end) = spans(network, network.record([tremor, quake], 1500))
+    assert start < 250 < 1200 < end < 1330
+    assert 700 < onset < 702 < quake_end < 760
+
+
+def test_tremor_longer_than_the_limit_is_cut_into_consecutive_events():
+    network = volcano_network(3)
+    rng, blocks = np.random.default_rng(0), network.record([], 5000)
+    for block in blocks:
+        block.samples[20_000:480_000] += rng.integers(-3000, 3000, 460_000, dtype=np.int32)
+    (start, cut), (resumed, end) = spans(network, blocks)
+    np.testing.assert_allclose([start, cut, resumed, end], [200, 3800, 3800, 4800], atol=2.5)
+
+
+def test_bursts_that_no_wave_could_connect_are_not_an_event():
+    network = volcano_network(5, radius_km=2.0)
+    rng = np.random.default_rng(0)
+
+    def with_bursts(step_s):
+        blocks = network.record([], 200)
+        for number, block in enumerate(blocks):
+            first = round(100 * (100 + step_s * number))
+            block.samples[first : first + 50] += rng.integers(-9000, 9000, 50, dtype=np.int32)
+        return blocks
+
+    assert len(spans(network, with_bursts(0.05))) == 1
+    assert len(spans(network, with_bursts(2.5))) == 0
+
+
+@pytest.mark.parametrize("stations", [1, 8])
+def test_a_day_of_noise_gives_at_most_one_event(stations):
+    network = volcano_network(stations, seed=11)
+    assert len(spans(network, network.record([], 86400, seed=11))) <= 1
+
+
+def test_a_gap_of_years_is_stepped_over():
+    network, _, blocks = unrest()
+    later = [replace(block, start_ns=block.start_ns + 10**8 * SECOND) for block in blocks]
+    once, twice = spans(network, blocks), spans(network, blocks + later)
+    np.testing.assert_allclose(twice, np.vstack([once, once + 1e8]), rtol=0, atol=1e-3)
