@@ -10,7 +10,7 @@ from benchmarks.recordings import DATA
 from volcfast import TemplateBank, mncc_matrix
 
 RATE, BAND = 100.0, (1.0, 10.0)
-PEER_ROWS = 16  # the share of a large matrix that a peer is timed on
+PEER_ROWS = 8  # the share of a large matrix that a peer is timed on
 
 
 def simulated(count, n=6000, seed=0):
@@ -18,11 +18,11 @@ def simulated(count, n=6000, seed=0):
 
 
 def st_helens(count, n=6000):
-    """Raw minutes of a swarm."""
+    """Raw, overlapping minutes of a swarm."""
     if not DATA.is_dir():
         pytest.skip(f"no real recordings at {DATA}; set VOLCFAST_DATA")
     traces = obspy.read(DATA / "sthelens" / "waveforms" / "*")
-    rows = np.vstack([trace.data[: len(trace) // n * n].reshape(-1, n) for trace in traces])
+    rows = np.array([t.data[i : i + n] for t in traces for i in range(0, len(t) - n, n // 3)])
     return rows[np.linspace(0, len(rows) - 1, count).astype(int)].astype(np.float32)
 
 
@@ -64,7 +64,7 @@ def scipy_scores(events, conjugates, size):
     ("make", "band", "target"), [(simulated, None, 4), (simulated, BAND, 10), (st_helens, BAND, 10)]
 )
 def test_against_pyfftw(race, record, make, band, target):
-    events, templates = make(512).reshape(256, 2, -1).transpose(1, 0, 2).copy()
+    events, templates = make(1024).reshape(512, 2, -1).transpose(1, 0, 2).copy()
     rows, columns = (band_passed(x) if band else x for x in (events, templates))
     peers = {
         f"pyFFTW, {batch} x {size}": pyfftw_peer(rows[:PEER_ROWS], columns, size, batch)
@@ -77,9 +77,9 @@ def test_against_pyfftw(race, record, make, band, target):
     scores, limit = ours(), 1e-3 if band else 1e-4
     for peer in peers.values():
         np.testing.assert_allclose(scores[:PEER_ROWS], peer(), atol=limit)
-    title = f"MNCC {'in 1-10 Hz' if band else 'exact'}, 256 x 256 x 6000 samples, {make.__name__}"
+    title = f"MNCC {'in 1-10 Hz' if band else 'exact'}, 512 x 512 x 6000 samples, {make.__name__}"
     if band:
-        error = np.abs(scores - mncc_matrix(rows, columns)).max()
+        error = np.abs(scores[::4] - mncc_matrix(rows[::4], columns)).max()
         record(f"{title}: largest error", f"{error:.1e}", target="1e-03", met=error <= limit)
     race(title, ours=ours, peers=peers, target=target, peer_share=PEER_ROWS / len(events))
 

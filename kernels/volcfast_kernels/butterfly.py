@@ -2,7 +2,7 @@
 
 A *point* is `LANES` complex numbers, one per transform: a vector of real parts, then a vector of
 imaginary parts. In a kernel it is the tuple `(real, imag)`; in memory it takes `POINT` floats.
-The functions here take a tuple of 2, 3, 4, 5, 8 or 16 points. They are unrolled while the kernel
+The functions here take a tuple of 2, 3, 4, 5, 6, 8 or 16 points. They are unrolled while the kernel
 compiles, by running ordinary complex arithmetic on objects that emit LLVM IR.
 """
 
@@ -29,64 +29,68 @@ from volcfast_kernels.simd import (
 )
 
 POINT = 2 * LANES
-_POINT_TYPE = types.UniTuple(FLOATS, 2)
+POINT_TYPE = types.UniTuple(FLOATS, 2)
 _INDEX = ir.IntType(64)
 
 
 @dataclass(frozen=True)
-class _Real:
+class Real:
+    """A vector whose arithmetic emits IR."""
+
     builder: Any
     value: Any
 
-    def __add__(self, other: "_Real") -> "_Real":
-        return _Real(self.builder, self.builder.fadd(self.value, other.value, flags=FLAGS))
+    def __add__(self, other: "Real") -> "Real":
+        return Real(self.builder, self.builder.fadd(self.value, other.value, flags=FLAGS))
 
-    def __sub__(self, other: "_Real") -> "_Real":
-        return _Real(self.builder, self.builder.fsub(self.value, other.value, flags=FLAGS))
+    def __sub__(self, other: "Real") -> "Real":
+        return Real(self.builder, self.builder.fsub(self.value, other.value, flags=FLAGS))
 
-    def __neg__(self) -> "_Real":
-        return _Real(self.builder, self.builder.fneg(self.value, flags=FLAGS))
+    def __neg__(self) -> "Real":
+        return Real(self.builder, self.builder.fneg(self.value, flags=FLAGS))
 
-    def __mul__(self, other: "_Real | float") -> "_Real":
-        factor = other.value if isinstance(other, _Real) else self.value.type([other] * LANES)
-        return _Real(self.builder, self.builder.fmul(self.value, factor, flags=FLAGS))
+    def __mul__(self, other: "Real | float") -> "Real":
+        factor = other.value if isinstance(other, Real) else self.value.type([other] * LANES)
+        return Real(self.builder, self.builder.fmul(self.value, factor, flags=FLAGS))
 
 
 @dataclass(frozen=True)
-class _Complex:
-    real: _Real
-    imag: _Real
+class Complex:
+    """A point whose arithmetic emits IR."""
 
-    def __add__(self, other: "_Complex") -> "_Complex":
-        return _Complex(self.real + other.real, self.imag + other.imag)
+    real: Real
+    imag: Real
 
-    def __sub__(self, other: "_Complex") -> "_Complex":
-        return _Complex(self.real - other.real, self.imag - other.imag)
+    def __add__(self, other: "Complex") -> "Complex":
+        return Complex(self.real + other.real, self.imag + other.imag)
 
-    def __mul__(self, other: "_Complex | complex") -> "_Complex":
-        return _Complex(
+    def __sub__(self, other: "Complex") -> "Complex":
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: "Complex | complex") -> "Complex":
+        return Complex(
             self.real * other.real - self.imag * other.imag,
             self.real * other.imag + self.imag * other.real,
         )
 
-    def scaled(self, factor: float) -> "_Complex":
-        return _Complex(self.real * factor, self.imag * factor)
+    def scaled(self, factor: float) -> "Complex":
+        return Complex(self.real * factor, self.imag * factor)
 
-    def swapped(self) -> "_Complex":
-        return _Complex(self.imag, self.real)
+    def swapped(self) -> "Complex":
+        return Complex(self.imag, self.real)
 
-    def turned(self, k: int, n: int) -> "_Complex":
+    def turned(self, k: int, n: int) -> "Complex":
         """Times exp(-2 pi i k / n), sparing the products that quarter and eighth turns allow."""
         if k == 0:
             return self
         if 4 * k >= n:
-            return _Complex(self.imag, -self.real).turned(4 * k - n, 4 * n)
+            return Complex(self.imag, -self.real).turned(4 * k - n, 4 * n)
         if 8 * k == n:
-            return _Complex(self.real + self.imag, self.imag - self.real).scaled(0.5**0.5)
+            return Complex(self.real + self.imag, self.imag - self.real).scaled(0.5**0.5)
         return self * cmath.exp(-2j * cmath.pi * k / n)
 
 
-def _dft(x: list[_Complex]) -> list[_Complex]:
+def _dft(x: list[Complex]) -> list[Complex]:
     n = len(x)
     if n % 2:
         return _odd_dft(x)
@@ -98,7 +102,7 @@ def _dft(x: list[_Complex]) -> list[_Complex]:
     return [even[k] + odd[k] for k in range(half)] + [even[k] - odd[k] for k in range(half)]
 
 
-def _odd_dft(x: list[_Complex]) -> list[_Complex]:
+def _odd_dft(x: list[Complex]) -> list[Complex]:
     """Outputs k and n - k share their cosine and sine sums."""
     n = len(x)
     pairs = range(1, n // 2 + 1)
@@ -114,45 +118,47 @@ def _odd_dft(x: list[_Complex]) -> list[_Complex]:
     return out
 
 
-def _unpack(builder: Any, points: Any, count: int) -> list[_Complex]:
+def unpack(builder: Any, points: Any, count: int) -> list[Complex]:
     return [
-        _Complex(*(_Real(builder, builder.extract_value(points, [k, part])) for part in (0, 1)))
+        Complex(*(Real(builder, builder.extract_value(points, [k, part])) for part in (0, 1)))
         for k in range(count)
     ]
 
 
-def _pack(context: Any, builder: Any, points: list[_Complex]) -> Any:
-    pairs = [context.make_tuple(builder, _POINT_TYPE, [z.real.value, z.imag.value]) for z in points]
-    return context.make_tuple(builder, types.UniTuple(_POINT_TYPE, len(points)), pairs)
+def pack(context: Any, builder: Any, points: list[Complex]) -> Any:
+    pairs = [context.make_tuple(builder, POINT_TYPE, [z.real.value, z.imag.value]) for z in points]
+    return context.make_tuple(builder, types.UniTuple(POINT_TYPE, len(points)), pairs)
 
 
-def _transform(apply: Callable[[list[_Complex]], list[_Complex]]) -> Any:
+def on_points(apply: Callable[[list[Complex]], list[Complex]]) -> Any:
+    """Turn a function of a list of points into one that kernels call on a tuple of them."""
+
     def transform(typing: Any, points: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _pack(context, builder, apply(_unpack(builder, args[0], points.count)))
+            return pack(context, builder, apply(unpack(builder, args[0], points.count)))
 
         return points(points), emit
 
     return intrinsic(transform)
 
 
-dft = _transform(_dft)
+dft = on_points(_dft)
 # Swapping real and imaginary parts reverses a transform. It is not divided by its length.
-inverse_dft = _transform(lambda x: [z.swapped() for z in _dft([z.swapped() for z in x])])
+inverse_dft = on_points(lambda x: [z.swapped() for z in _dft([z.swapped() for z in x])])
 
 
 def _rotation(conjugate: bool) -> Any:
     def rotate(typing: Any, points: Any, factors: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            def scalar(index: int) -> _Real:
+            def scalar(index: int) -> Real:
                 value = builder.load(builder.gep(args[1], [_INDEX(index)]))
-                return _Real(builder, emit_splat(builder, value))
+                return Real(builder, emit_splat(builder, value))
 
-            x = _unpack(builder, args[0], points.count)
+            x = unpack(builder, args[0], points.count)
             for k in range(1, points.count):
-                factor = _Complex(scalar(2 * k - 2), scalar(2 * k - 1))
+                factor = Complex(scalar(2 * k - 2), scalar(2 * k - 1))
                 x[k] = (x[k].swapped() * factor).swapped() if conjugate else x[k] * factor
-            return _pack(context, builder, x)
+            return pack(context, builder, x)
 
         return points(points, types.CPointer(types.float32)), emit
 
@@ -164,6 +170,28 @@ twiddle = _rotation(conjugate=False)
 untwiddle = _rotation(conjugate=True)
 
 
+def emit_loads(context: Any, builder: Any, parts: Any, stride: Any, count: int) -> Any:
+    """A tuple of points, given pointers to the first one's real and imaginary `parts`."""
+    points = []
+    for _ in range(count):
+        vectors = (Real(builder, emit_load(context, builder, FLOATS, at)) for at in parts)
+        points.append(Complex(*vectors))
+        parts = [builder.gep(at, [stride]) for at in parts]
+    return pack(context, builder, points)
+
+
+def emit_stores(builder: Any, parts: Any, stride: Any, points: list[Complex]) -> None:
+    """The reverse of `emit_loads`."""
+    for z in points:
+        emit_store(builder, z.real.value, parts[0])
+        emit_store(builder, z.imag.value, parts[1])
+        parts = [builder.gep(at, [stride]) for at in parts]
+
+
+def _parts(builder: Any, pointer: Any) -> list[Any]:
+    return [pointer, builder.gep(pointer, [_INDEX(LANES)])]
+
+
 @intrinsic(prefer_literal=True)
 def load_points(typing: Any, memory: Any, stride: Any, count: Any) -> Any:
     """A tuple of `count` points that lie `stride` floats apart. `count` is a constant."""
@@ -171,15 +199,10 @@ def load_points(typing: Any, memory: Any, stride: Any, count: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, points = emit_pointer(context, builder, memory, args[0]), []
-        for _ in range(count.literal_value):
-            parts = (pointer, builder.gep(pointer, [_INDEX(LANES)]))
-            vectors = (_Real(builder, emit_load(context, builder, FLOATS, at)) for at in parts)
-            points.append(_Complex(*vectors))
-            pointer = builder.gep(pointer, [args[1]])
-        return _pack(context, builder, points)
+        parts = _parts(builder, emit_pointer(context, builder, memory, args[0]))
+        return emit_loads(context, builder, parts, args[1], count.literal_value)
 
-    return types.UniTuple(_POINT_TYPE, count.literal_value)(memory, types.intp, count), emit
+    return types.UniTuple(POINT_TYPE, count.literal_value)(memory, types.intp, count), emit
 
 
 @intrinsic
@@ -187,11 +210,8 @@ def store_points(typing: Any, memory: Any, stride: Any, points: Any) -> Any:
     """Write a tuple of points `stride` floats apart."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = emit_pointer(context, builder, memory, args[0])
-        for z in _unpack(builder, args[2], points.count):
-            emit_store(builder, z.real.value, pointer)
-            emit_store(builder, z.imag.value, builder.gep(pointer, [_INDEX(LANES)]))
-            pointer = builder.gep(pointer, [args[1]])
+        parts = _parts(builder, emit_pointer(context, builder, memory, args[0]))
+        emit_stores(builder, parts, args[1], unpack(builder, args[2], points.count))
 
     return types.void(memory, types.intp, points), emit
 

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.extremes import FINE_POINTS, interpolate, position_of, value_range
-from volcfast_kernels.frame_fft import FramePlan, correlate, transform
-from volcfast_kernels.jit import inline, kernel, subroutine
+from volcfast_kernels.borrowing import borrowing_kernel
+from volcfast_kernels.extremes import PHASES, POSITIVE, Function, find_at_least, highest, value_at
+from volcfast_kernels.frame_fft import correlate, transform
+from volcfast_kernels.frame_plan import FramePlan
+from volcfast_kernels.jit import inline, subroutine
 from volcfast_kernels.simd import LANES, address, lane_sum, load, maximum, splat, sqrt, store
 from volcfast_kernels.vector_math import log2
 
 PLAIN, PHAT, SCOT, ML, ML_SHORT = range(5)
 SMOOTHING = 8  # a power spectrum is averaged over this many bins on each side
-FINE_STEPS = FINE_POINTS // 2  # per sample, when a peak is interpolated
 POWER_FLOOR = 1e-10  # rounding errors lie below it
 LEAST_SIGNAL = 0.1  # the share of a bin's power that counts as signal however loud the noise
 
@@ -28,7 +29,6 @@ class Setup(NamedTuple):
     plan: FramePlan
     ascending: np.ndarray  # (bins,) uint32: the bins in order of frequency
     taper: np.ndarray  # (n,)
-    taps: np.ndarray  # an interpolator with FINE_STEPS
 
 
 class Scratch(NamedTuple):
@@ -36,9 +36,8 @@ class Scratch(NamedTuple):
 
     spectra: np.ndarray  # (stations, 2 * bins)
     divisors: np.ndarray  # (stations, bins)
-    lags: np.ndarray  # (2 * bins,), with readable margins
-    ordered: np.ndarray  # (bins + 2 * SMOOTHING,)
-    fine: np.ndarray  # (FINE_POINTS,)
+    ordered: np.ndarray  # (2, bins + 4 * SMOOTHING)
+    function: Function
 
 
 @subroutine
@@ -64,10 +63,14 @@ def _smooth(power: Any, ascending: np.ndarray, ordered: Any) -> None:
     for i in range(SMOOTHING):
         ordered[SMOOTHING - 1 - i] = ordered[SMOOTHING + i]
         ordered[SMOOTHING + bins + i] = ordered[SMOOTHING + bins - 1 - i]
+    fours = address(ordered, bins + 4 * SMOOTHING)
+    for i in range(0, bins + 2 * SMOOTHING, LANES):
+        pairs = load(ordered, i) + load(ordered, i + 1), load(ordered, i + 2) + load(ordered, i + 3)
+        store(fours, i, pairs[0] + pairs[1])
     for i in range(0, bins, LANES):
-        total = load(ordered, i)
-        for shift in range(1, 2 * SMOOTHING + 1):
-            total += load(ordered, i + shift)
+        total = load(ordered, i + 2 * SMOOTHING)
+        for shift in range(0, 2 * SMOOTHING, 4):
+            total += load(fours, i + shift)
         store(ordered, i, total * (1 / (2 * SMOOTHING + 1)))
     for i in range(bins):
         power[ascending[i]] = ordered[i]
@@ -102,8 +105,8 @@ def _shape(spectrum: Any, power: Any, bins: int, rule: int, noise: Any, noise_ga
 
 @inline
 def _correlate_pair(first: int, second: int, plan: FramePlan, scratch: Scratch) -> float:
-    """Fill `scratch.lags`, and return the factor that makes it a correlation coefficient."""
-    bins, lags = plan.bins, address(scratch.lags, 0)
+    """Fill `scratch.function`, and return the factor that makes it a correlation coefficient."""
+    bins, lags = plan.bins, address(scratch.function.values, 0)
     a, b = address(scratch.spectra, 2 * bins * first), address(scratch.spectra, 2 * bins * second)
     a_energy = b_energy = splat(0)
     for i in range(0, bins, LANES):
@@ -125,24 +128,25 @@ def _correlate_pair(first: int, second: int, plan: FramePlan, scratch: Scratch) 
 
 
 @inline
-def _peak(lags: Any, max_lag: int, taps: Any, fine: Any) -> tuple[float, float]:
-    """The lag and height of the highest point of a function that has lag zero at `lags[0]`."""
-    highest = value_range(lags, -max_lag, max_lag + 1)[1]
-    if highest <= 0:
+def _peak(function: Function, first: int, last: int) -> tuple[float, float]:
+    """The fractional index and the height of the highest point among [first, last)."""
+    height = highest(function, first, last, POSITIVE)
+    if height <= 0:
         return np.nan, 0.0
-    lag = position_of(lags, -max_lag, max_lag + 1, highest)
-    interpolate(lags, lag, taps, fine)
-    best = FINE_STEPS
-    for point in range(1 if lag > -max_lag else best, FINE_POINTS - 1 if lag < max_lag else best):
-        if fine[point] > fine[best]:
-            best = point
-    bend = fine[best - 1] + fine[best + 1] - 2 * fine[best]
-    vertex = 0.5 * (fine[best - 1] - fine[best + 1]) / bend if bend < 0 else 0.0
-    offset = (best - FINE_STEPS + min(max(vertex, -0.5), 0.5)) / FINE_STEPS
-    return min(max(lag + offset, -max_lag), max_lag), fine[best]
+    find_at_least(function, first, last, POSITIVE, height)
+    point = PHASES * function.found[0]
+    behind, ahead, way = value_at(function, point - 1), value_at(function, point + 1), 1
+    if behind > ahead:
+        behind, ahead, way = ahead, behind, -1
+    while ahead > height and first * PHASES <= point + way <= (last - 1) * PHASES:
+        point += way
+        behind, height, ahead = height, ahead, value_at(function, point + way)
+    bend = behind + ahead - 2 * height
+    vertex = 0.5 * way * (behind - ahead) / bend if bend < 0 and ahead <= height else 0.0
+    return min(max((point + vertex) / PHASES, first), last - 1), height
 
 
-@kernel
+@borrowing_kernel
 def noise_powers(segments: np.ndarray, setup: Setup, scratch: Scratch, out: np.ndarray) -> None:
     """Add the smoothed power spectra of `segments` (rows, count, n) to `out` (rows, bins)."""
     bins, power = setup.plan.bins, address(scratch.divisors, 0)
@@ -157,7 +161,7 @@ def noise_powers(segments: np.ndarray, setup: Setup, scratch: Scratch, out: np.n
         _smooth(total, setup.ascending, address(scratch.ordered, 0))
 
 
-@kernel
+@borrowing_kernel
 def correlate_stations(
     signals: np.ndarray,
     rule: int,
@@ -178,7 +182,8 @@ def correlate_stations(
     """
     events, stations, length = signals.shape
     bins = setup.plan.bins
-    lags = address(scratch.lags, bins)
+    earliest = bins - max_lag
+    lags = address(scratch.function.values, earliest)
     for event in range(events):
         for station in range(stations):
             spectrum = address(scratch.spectra, 2 * bins * station)
@@ -193,8 +198,9 @@ def correlate_stations(
         for first in range(stations):
             for second in range(first + 1, stations):
                 scale = _correlate_pair(first, second, setup.plan, scratch)
-                lag, height = _peak(lags, max_lag, address(setup.taps, 0), address(scratch.fine, 0))
-                peaks[event, pair, 0], peaks[event, pair, 1] = lag, min(height * scale, 1.0)
+                index, height = _peak(scratch.function, earliest, bins + max_lag + 1)
+                peaks[event, pair, 0] = index - bins
+                peaks[event, pair, 1] = min(height * scale, 1.0)
                 for i in range(functions.shape[2]):
-                    functions[event, pair, i] = min(max(lags[i - max_lag] * scale, -1.0), 1.0)
+                    functions[event, pair, i] = min(max(lags[i] * scale, -1.0), 1.0)
                 pair += 1

@@ -4,17 +4,19 @@ Band-limited pairs take a short cut: only their low bins are transformed back, w
 correlation at every `step`-th lag, and the likely peaks are interpolated to single lags.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.extremes import FINE_POINTS, interpolate, position_of, value_range
-from volcfast_kernels.frame_fft import FramePlan, correlate, transform
-from volcfast_kernels.jit import inline, kernel, subroutine
-from volcfast_kernels.simd import LANES, absolute, address, any_lane, lane_sum, load, splat
+from volcfast_kernels.borrowing import borrowing_kernel
+from volcfast_kernels.extremes import MAGNITUDE, PHASES, Function, find_at_least, highest, value_at
+from volcfast_kernels.frame_fft import correlate, transform
+from volcfast_kernels.frame_plan import FramePlan
+from volcfast_kernels.jit import inline
+from volcfast_kernels.simd import LANES, address, lane_sum, load, splat
 
 TOLERANCE = 8e-4  # a pair takes the short cut only if its error is bounded by this
-_L2_FLOATS = 96 * 1024  # of spectra, revisited for each column
+_L2_FLOATS = 72 * 1024  # of spectra, revisited for each column
 
 
 class Setup(NamedTuple):
@@ -26,7 +28,6 @@ class Setup(NamedTuple):
     kept: np.ndarray  # (coarse bins,) uint32: where each coarse bin is in the full spectrum
     weights: np.ndarray  # (2, bins): each bin's error in the short cut, and its frequency ** 8
     band_top: float  # in cycles per sample
-    taps: np.ndarray  # an interpolator with `step` points per sample
 
 
 class Spectra(NamedTuple):
@@ -40,7 +41,7 @@ class Spectra(NamedTuple):
     places: np.ndarray  # (k,): each signal's row or column in the result
 
 
-@kernel
+@borrowing_kernel
 def prepare(spectra: Spectra, setup: Setup) -> None:
     """Transform the frames in `spectra.full`, and fill in what the short cut needs."""
     bins, coarse_bins = setup.plan.bins, setup.coarse_plan.bins
@@ -63,68 +64,68 @@ def prepare(spectra: Spectra, setup: Setup) -> None:
 
 
 @inline
-def _exact_peak(lags: Any, first: int, last: int, locate: bool) -> tuple[float, int]:
-    """The value of largest magnitude in `lags[first:last]` and, if wanted, its lag."""
-    lowest, highest = value_range(lags, first, last)
-    peak = highest if highest >= -lowest else lowest
-    return peak, position_of(lags, first, last, peak) if locate else 0
-
-
-@subroutine
-def _refined_peak(
-    coarse: Any, first: int, last: int, dip: float, step: int, taps: Any, fine: Any
-) -> tuple[float, int]:
-    """As `_exact_peak`, given only `coarse[i]`, the value at lag `i * step`."""
-    start, stop = -(-first // step), (last - 1) // step + 1
-    lowest, highest = value_range(coarse, start, stop)
-    least = max(highest, -lowest) * dip
-    peak, peak_lag = np.float32(0), 0
-    for group in range(start, stop, LANES):
-        at_an_end = group == start or group + LANES >= stop
-        if not (at_an_end or any_lane(absolute(load(coarse, group)) > least)):
-            continue
-        for i in range(group, min(group + LANES, stop)):
-            size = abs(coarse[i])
-            if start < i < stop - 1 and (size <= least or not _is_crest(coarse, i)):
-                continue
-            interpolate(coarse, i, taps, fine)
-            for lag in range(max(first, (i - 1) * step + 1), min(last, (i + 1) * step)):
-                value = fine[FINE_POINTS // 2 + lag - i * step]
-                if abs(value) > abs(peak):
-                    peak, peak_lag = value, lag
-            least = max(least, abs(peak) * dip)
-    return peak, peak_lag
+def _exact_peak(function: Function, first: int, last: int) -> tuple[float, int]:
+    """The value of largest magnitude among [first, last), and its index."""
+    height = highest(function, first, last, MAGNITUDE)
+    if height == 0:
+        return height, first
+    find_at_least(function, first, last, MAGNITUDE, height)
+    return function.values[function.found[0]], function.found[0]
 
 
 @inline
-def _is_crest(values: Any, i: int) -> bool:
-    return (values[i] - values[i - 1]) * (values[i] - values[i + 1]) >= 0
+def _refined_peak(
+    coarse: Function, first: int, last: int, step: int, dip: float
+) -> tuple[float, int]:
+    """As `_exact_peak`, given only every `step`-th value."""
+    start, stop = -(-first // step), (last - 1) // step + 1
+    peak, peak_index, phases = np.float32(0), first, PHASES // step
+    for crest in range(_find_crests(coarse, start, stop, dip)):
+        middle = coarse.found[crest] * step
+        for index in range(max(first, middle - step + 1), min(last, middle + step)):
+            value = value_at(coarse, index * phases)
+            peak, peak_index = (value, index) if abs(value) > abs(peak) else (peak, peak_index)
+    return peak, peak_index
+
+
+@inline
+def _find_crests(coarse: Function, start: int, stop: int, dip: float) -> int:
+    """List in `coarse.found` the samples that may lie next to the peak, and say how many."""
+    least = highest(coarse, start, stop, MAGNITUDE) * dip
+    values, found, count = address(coarse.values, 0), address(coarse.found, 0), 0
+    for k in range(find_at_least(coarse, start, stop, MAGNITUDE, least) if least > 0 else 0):
+        i = found[count] = found[k]
+        count += (values[i] - values[i - 1]) * (values[i] - values[i + 1]) >= 0
+    # At either end the function may still be rising, to the last lag that is allowed.
+    for end, beyond in ((start, start - 1), (stop - 1, stop)):
+        found[count] = end
+        count += max(abs(values[end]), abs(values[beyond])) >= least
+    return count
 
 
 @inline
 def _pair_peak(
-    rows: Spectra, i: int, columns: Spectra, j: int, max_lag: int, locate: bool, setup: Setup,
-    scratch: Any,
-) -> tuple[float, int]:  # fmt: skip
-    shift = rows.lengths[i] // 2 - columns.lengths[j] // 2  # the lag that aligns the frames
-    first = -min(max_lag, columns.lengths[j] - 1) - shift
-    last = min(max_lag, rows.lengths[i] - 1) + 1 - shift
-    bins, step = setup.plan.bins, setup.step
+    rows: Spectra, i: int, columns: Spectra, j: int, setup: Setup, max_lag: int, scratch: Function
+) -> tuple[float, int]:
+    """The signed correlation coefficient of largest magnitude, and its lag."""
+    values, bins, step = address(scratch.values, 0), setup.plan.bins, setup.step
+    zero_lag = bins - rows.lengths[i] // 2 + columns.lengths[j] // 2
+    first = zero_lag - min(max_lag, columns.lengths[j] - 1)
+    last = zero_lag + min(max_lag, rows.lengths[i] - 1) + 1
     if step > 1 and rows.leaks[i] * columns.leaks[j] <= TOLERANCE and last - first > step:
         size = 2 * setup.coarse_plan.bins
         row, column = address(rows.coarse, size * i), address(columns.coarse, size * j)
-        correlate(row, column, scratch, setup.coarse_plan)
-        dip, taps = min(rows.dips[i], columns.dips[j]), address(setup.taps, 0)
-        lags, fine = address(scratch, size // 2), address(scratch, size + FINE_POINTS)
-        peak, lag = _refined_peak(lags, first, last, dip, step, taps, fine)
+        correlate(row, column, values, setup.coarse_plan)
+        dip = min(rows.dips[i], columns.dips[j])
+        peak, index = _refined_peak(scratch, first, last, step, dip)
     else:
         row, column = address(rows.full, 2 * bins * i), address(columns.full, 2 * bins * j)
-        correlate(row, column, scratch, setup.plan)
-        peak, lag = _exact_peak(address(scratch, bins), first, last, locate)
-    return min(max(peak / bins, -1.0), 1.0), lag + shift if peak != 0 else 0
+        correlate(row, column, values, setup.plan)
+        peak, index = _exact_peak(scratch, first, last)
+    return min(max(peak / bins, -1.0), 1.0), index - zero_lag if peak != 0 else 0
 
 
-@kernel
+@borrowing_kernel
 def compare(
     rows: Spectra,
     columns: Spectra,
@@ -132,28 +133,26 @@ def compare(
     diagonal: int,
     mirror: bool,
     setup: Setup,
-    scratch: np.ndarray,
+    scratch: Function,
     scores: np.ndarray,
     lags: np.ndarray,
 ) -> None:
     """Score row i against the columns from `i + diagonal` on, into their places in `scores`.
 
     If `lags` is empty the scores are magnitudes; otherwise they keep their sign. `mirror` also
-    fills the transposed places. `scratch` is one frame, with readable margins.
+    fills the transposed places.
     """
-    count, locate = len(rows.full), lags.size > 0
-    block = max(1, _L2_FLOATS * setup.step // len(scratch))
+    count, signed = len(rows.full), lags.size > 0
+    block = max(1, _L2_FLOATS * setup.step // len(scratch.values))
     for top in range(0, count, block):
         for j in range(max(top + diagonal, 0), len(columns.full)):
             for i in range(top, min(top + block, count, j - diagonal + 1)):
-                peak, lag = _pair_peak(
-                    rows, i, columns, j, max_lag, locate, setup, address(scratch, 0)
-                )
+                peak, lag = _pair_peak(rows, i, columns, j, setup, max_lag, scratch)
                 row, column = rows.places[i], columns.places[j]
-                scores[row, column] = peak if locate else abs(peak)
-                if locate:
+                scores[row, column] = peak if signed else abs(peak)
+                if signed:
                     lags[row, column] = lag
                 if mirror:
                     scores[column, row] = scores[row, column]
-                    if locate:
+                    if signed:
                         lags[column, row] = -lag

@@ -1,45 +1,47 @@
-"""Tuples of points whose real and imaginary parts lie in two separate planes of memory."""
+"""Tuples of points for `frame_fft`: kept in two planes of memory, multiplied, and transposed.
+
+A *square* is n points by n lanes, where n is 4 or 8. With 16 lanes, a tuple holds two of them.
+"""
 
 from typing import Any
 
 from numba import types
 from numba.extending import intrinsic
 
-from volcfast_kernels.butterfly import _POINT_TYPE, _Complex, _pack, _Real, _unpack
-from volcfast_kernels.simd import FLOATS, emit_load, emit_store
-from volcfast_kernels.transpose import _emit_transpose
+from volcfast_kernels.butterfly import (
+    POINT_TYPE,
+    Complex,
+    Real,
+    emit_loads,
+    emit_stores,
+    on_points,
+    pack,
+    unpack,
+)
+from volcfast_kernels.simd import LANES, emit_shuffle
 
 _POINTER = types.CPointer(types.float32)
 
 
 @intrinsic(prefer_literal=True)
 def load_planes(typing: Any, real: Any, imag: Any, stride: Any, count: Any) -> Any:
-    """A tuple of `count` points that lie `stride` floats apart. `count` is a constant."""
+    """As `load_points`, with the real and the imaginary parts each at a pointer of their own."""
     if not isinstance(count, types.IntegerLiteral):
         return None
+    points = types.UniTuple(POINT_TYPE, count.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        planes, points = args[:2], []
-        for _ in range(count.literal_value):
-            parts = (_Real(builder, emit_load(context, builder, FLOATS, at)) for at in planes)
-            points.append(_Complex(*parts))
-            planes = [builder.gep(at, [args[2]]) for at in planes]
-        return _pack(context, builder, points)
+        return emit_loads(context, builder, args[:2], args[2], points.count)
 
-    points = types.UniTuple(_POINT_TYPE, count.literal_value)
     return points(_POINTER, _POINTER, types.intp, count), emit
 
 
 @intrinsic
 def store_planes(typing: Any, real: Any, imag: Any, stride: Any, points: Any) -> Any:
-    """Write a tuple of points `stride` floats apart."""
+    """The reverse of `load_planes`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        planes = args[:2]
-        for z in _unpack(builder, args[3], points.count):
-            emit_store(builder, z.real.value, planes[0])
-            emit_store(builder, z.imag.value, planes[1])
-            planes = [builder.gep(at, [args[2]]) for at in planes]
+        emit_stores(builder, args[:2], args[2], unpack(builder, args[3], points.count))
 
     return types.void(_POINTER, _POINTER, types.intp, points), emit
 
@@ -47,11 +49,11 @@ def store_planes(typing: Any, real: Any, imag: Any, stride: Any, points: Any) ->
 def _product(conjugate: bool) -> Any:
     def multiply(typing: Any, points: Any, factors: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            x = _unpack(builder, args[0], points.count)
+            x = unpack(builder, args[0], points.count)
             first = points.count - factors.count
-            for k, factor in enumerate(_unpack(builder, args[1], factors.count), first):
+            for k, factor in enumerate(unpack(builder, args[1], factors.count), first):
                 x[k] = (x[k].swapped() * factor).swapped() if conjugate else x[k] * factor
-            return _pack(context, builder, x)
+            return pack(context, builder, x)
 
         return points(points, factors), emit
 
@@ -63,17 +65,44 @@ times = _product(conjugate=False)
 times_conjugate = _product(conjugate=True)
 
 
-@intrinsic
-def transposed(typing: Any, points: Any) -> Any:
-    """`LANES` points, with lane j of point k moved to lane k of point j."""
+def _exchanged(a: Complex, b: Complex, width: int) -> tuple[Complex, Complex]:
+    """Swap the odd runs of `width` lanes in `a` with the even runs in `b`."""
+    builder = a.real.builder
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        x = _unpack(builder, args[0], points.count)
-        real = _emit_transpose(builder, [z.real.value for z in x])
-        imag = _emit_transpose(builder, [z.imag.value for z in x])
-        columns = zip(real, imag, strict=True)
-        return _pack(
-            context, builder, [_Complex(_Real(builder, a), _Real(builder, b)) for a, b in columns]
-        )
+    def mixed(picks: list[int]) -> Complex:
+        real = emit_shuffle(builder, a.real.value, b.real.value, picks)
+        imag = emit_shuffle(builder, a.imag.value, b.imag.value, picks)
+        return Complex(Real(builder, real), Real(builder, imag))
 
-    return points(points), emit
+    return (
+        mixed([LANES + i - width if i & width else i for i in range(LANES)]),
+        mixed([LANES + i if i & width else i + width for i in range(LANES)]),
+    )
+
+
+@on_points
+def transposed(x: list[Complex]) -> list[Complex]:
+    """Each square's columns as its rows."""
+    for width in (1, 2, 4):
+        for k in range(len(x) - width):
+            if not k & width:
+                x[k], x[k + width] = _exchanged(x[k], x[k + width], width)
+    return x
+
+
+@on_points
+def side_by_side(x: list[Complex]) -> list[Complex]:
+    """Squares that lay one after the other in memory, with row k of each now in point k."""
+    if len(x) == LANES:
+        return x
+    half = len(x) // 2
+    return [z for k in range(half) for z in _exchanged(x[k], x[half + k], len(x))]
+
+
+@on_points
+def end_to_end(x: list[Complex]) -> list[Complex]:
+    """The reverse of `side_by_side`."""
+    if len(x) == LANES:
+        return x
+    pairs = [_exchanged(x[k], x[k + 1], len(x)) for k in range(0, len(x), 2)]
+    return [pair[square] for square in (0, 1) for pair in pairs]

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.frame_fft import FramePlan, correlate, transform
-from volcfast_kernels.jit import inline, kernel, subroutine
+from volcfast_kernels.borrowing import borrowing_kernel
+from volcfast_kernels.frame_fft import correlate, transform
+from volcfast_kernels.frame_plan import FramePlan
+from volcfast_kernels.jit import inline, subroutine
 from volcfast_kernels.simd import (
     LANES,
     address,
@@ -38,7 +40,7 @@ class Scratch(NamedTuple):
     squares: np.ndarray  # and of their squares
 
 
-@kernel
+@borrowing_kernel
 def transform_rows(frames: np.ndarray, plan: FramePlan) -> None:
     """Replace each of `frames` (k, size) by its spectrum."""
     for row in range(len(frames)):
@@ -125,7 +127,7 @@ def _write_scores(lags: Any, scales: Any, count: int, weight: float, add: bool, 
         out[i] = out[i] + score * weight if add else score
 
 
-@kernel
+@borrowing_kernel
 def slide(
     data: np.ndarray,
     length: int,

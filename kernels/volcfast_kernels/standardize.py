@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from volcfast_kernels.jit import inline, kernel
+from volcfast_kernels.borrowing import borrowing_kernel
+from volcfast_kernels.jit import inline
 from volcfast_kernels.simd import (
     LANES,
     address,
@@ -36,7 +37,7 @@ def _moments(row: Any, count: int, centre: float) -> tuple[float, float, float]:
     return sums
 
 
-@kernel
+@borrowing_kernel
 def standardize(rows: np.ndarray, out: np.ndarray, start: int, norms: np.ndarray) -> None:
     """Write each of `rows` (k, n) into its row of `out` from column `start` on.
 

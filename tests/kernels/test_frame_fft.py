@@ -3,11 +3,28 @@ import pytest
 from numba import njit
 
 from volcfast_kernels import frame_fft
-from volcfast_kernels.frame_fft import frame_plan, frame_size
+from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import address
 from volcfast_kernels.sliding import transform_rows
 
-SIZES = [512, 1024, 1536, 2048, 2560, 3072, 4096, 6144, 7680, 8192, 12288, 20480, 49152]
+SIZES = [
+    256,
+    512,
+    768,
+    1024,
+    1536,
+    2048,
+    2560,
+    3072,
+    4096,
+    6144,
+    7680,
+    8192,
+    12288,
+    3840,
+    20480,
+    61440,
+]
 
 
 @njit
@@ -39,6 +56,6 @@ def test_bins_and_lags_match_their_definitions(size):
 def test_sizes_are_tight_and_cover_each_half_bin_once():
     for minimum in range(1, 20000, 991):
         size = frame_size(minimum)
-        assert minimum <= size < 1.25 * minimum + 512
+        assert minimum <= size < 1.25 * minimum + 256
         covered = np.sort(np.abs(frame_plan(size).frequencies))
         np.testing.assert_allclose(covered * size, np.arange(size // 2) + 0.5)

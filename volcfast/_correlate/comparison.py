@@ -10,7 +10,6 @@ import numpy as np
 from volcfast._arrays import check_rate
 from volcfast._correlate.signals import (
     Signals,
-    lag_buffer,
     lag_limit,
     standardize_into,
     standardized,
@@ -19,8 +18,8 @@ from volcfast._denoise.filters import bandpass, check_band
 from volcfast._errors import InputError
 from volcfast._threads import thread_count
 from volcfast_kernels import mncc
-from volcfast_kernels.extremes import FINE_POINTS, REACH, interpolation_error, interpolator
-from volcfast_kernels.frame_fft import frame_plan, frame_size
+from volcfast_kernels.extremes import PHASES, REACH, interpolation_error, new_function
+from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import aligned_zeros
 
 FILTER_ORDER = 5  # ten poles, as published
@@ -45,7 +44,7 @@ class Comparison:
         self._max_lag = lag_limit(max_lag_s, self._rate, _LONGEST)
         self._band_top = self._band[1] / self._rate if self._band else 0.5
         room = math.floor(math.log2(0.5 / (_OVERSAMPLING * self._band_top)))
-        self._step = min(2 ** max(room, 0), FINE_POINTS // 2)
+        self._step = min(2 ** max(room, 0), PHASES)
 
     def frame_size(self, row_lengths: np.ndarray, column_lengths: np.ndarray) -> int:
         """The size of frame in which signals of these lengths do not wrap around."""
@@ -97,7 +96,7 @@ class Comparison:
         setup, mirror = _setup(size, self._step, self._band_top), diagonal is not None
         skip = -len(rows.full) if diagonal is None else diagonal
         mncc.compare(
-            rows, columns, self._max_lag, skip, mirror, setup, lag_buffer(size), scores, lags
+            rows, columns, self._max_lag, skip, mirror, setup, new_function(size), scores, lags
         )
 
     def _load(self, rows: np.ndarray, frames: np.ndarray) -> None:
@@ -142,4 +141,4 @@ def _setup(size: int, step: int, band_top: float) -> mncc.Setup:
     if step > 1:
         weights[0] = interpolation_error(plan.frequencies * step)
         weights[1] = np.minimum(np.abs(plan.frequencies), 0.5 / step) ** 8
-    return mncc.Setup(plan, step, coarse_plan, kept, weights, band_top, interpolator(step))
+    return mncc.Setup(plan, step, coarse_plan, kept, weights, band_top)

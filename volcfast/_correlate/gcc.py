@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from volcfast._arrays import as_samples, check_rate
-from volcfast._correlate.signals import as_signals, is_ragged, lag_buffer, lag_limit, standardized
+from volcfast._correlate.signals import as_signals, is_ragged, lag_limit, standardized
 from volcfast._errors import InputError
 from volcfast._threads import map_in_threads, thread_count
 from volcfast_kernels import gcc
-from volcfast_kernels.extremes import FINE_POINTS, interpolator
-from volcfast_kernels.frame_fft import frame_plan, frame_size
+from volcfast_kernels.extremes import new_function
+from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import aligned_zeros
 
 WEIGHTINGS = {
@@ -148,16 +148,15 @@ def _setup(size: int, length: int, *, tapered: bool) -> gcc.Setup:
         )
     plan = frame_plan(size)
     ascending = np.argsort(np.abs(plan.frequencies)).astype(np.uint32)
-    return gcc.Setup(plan, ascending, taper, interpolator(gcc.FINE_STEPS))
+    return gcc.Setup(plan, ascending, taper)
 
 
 def _scratch(stations: int, size: int) -> gcc.Scratch:
     return gcc.Scratch(
         aligned_zeros((stations, size)),
         aligned_zeros((stations, size // 2)),
-        lag_buffer(size),
-        aligned_zeros(size // 2 + 2 * gcc.SMOOTHING),
-        np.empty(FINE_POINTS, np.float32),
+        aligned_zeros((2, size // 2 + 4 * gcc.SMOOTHING)),
+        new_function(size),
     )
 
 

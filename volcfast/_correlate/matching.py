@@ -10,7 +10,7 @@ from volcfast._correlate.signals import as_signals, lengths_of, standardize_into
 from volcfast._errors import InputError
 from volcfast._threads import map_in_threads, thread_count
 from volcfast_kernels import sliding
-from volcfast_kernels.frame_fft import frame_plan, frame_size
+from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import LANES, aligned_zeros
 
 MOST_SCORES = 1 << 31  # 8 GB

@@ -9,8 +9,6 @@ import numpy as np
 from volcfast._arrays import as_samples
 from volcfast._block import Block
 from volcfast._errors import InputError
-from volcfast_kernels.extremes import REACH
-from volcfast_kernels.simd import aligned_zeros
 from volcfast_kernels.standardize import standardize
 
 Signals = np.ndarray | list[np.ndarray]
@@ -68,11 +66,6 @@ def standardized(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What `standardize_into` writes, and what it returns."""
     out = np.empty(rows.shape, np.float32)
     return out, standardize_into(rows, out)
-
-
-def lag_buffer(size: int) -> np.ndarray:
-    """Room for a correlation function, with the margins that the peak searches read."""
-    return aligned_zeros(size + 2 * REACH)[REACH:-REACH]
 
 
 def lag_limit(max_lag_s: float | None, sampling_rate: float, longest: int) -> int:
