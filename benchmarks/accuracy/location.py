@@ -29,9 +29,8 @@ from volcfast._locate.site import Site
 from volcfast._locate.velocity import VelocityModel
 from volcfast._model_file import read_model, write_model
 from volcfast._sources.waveforms import Waveforms
-from volcfast._tables.printing import format_table
 from volcfast._tables.stations import Inventory
-from volcfast_export.locators.training import train_locator, training_margins_s
+from volcfast_export.locators.training import train_locator
 from volcfast_export.onnx_export import quantize_graph
 
 SPLITS = {
@@ -57,7 +56,7 @@ def load(name):
         Waveforms(DATA / name / "waveforms"),
         volcfast.Settings(band=band, vp_km_s=vp),
     )
-    examples = collect_examples(waveforms, reference, site, settings, training_margins_s(site))
+    examples = collect_examples(waveforms, reference, site, settings)
     return site, sorted((event.origin for event in reference), key=lambda o: o.time_ns), examples
 
 
@@ -158,6 +157,12 @@ def rows(folder):
                 yield events, method, *score(locate, scored, site), seconds
 
 
+def print_table(header, rows):
+    print("", "| " + " | ".join(header) + " |", "|---" * len(header) + "|", sep="\n")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print(format_table(HEADER, list(rows(sys.argv[1] if len(sys.argv) > 1 else scratch))))
+        print_table(HEADER, rows(sys.argv[1] if len(sys.argv) > 1 else scratch))

@@ -15,7 +15,7 @@ def gather(typing: Any, memory: Any, offsets: Any) -> Any:
     """The float32 elements at an int32 vector of offsets."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # Plain loads, because LLVM splits a gather instruction on most CPUs that we target.
+        # Plain loads work on every CPU, and are no slower than the gather instruction of x86.
         base = emit_pointer(context, builder, memory, args[0])
         result = ir.Constant(context.get_value_type(FLOATS), ir.Undefined)
         for position in map(ir.IntType(32), range(LANES)):

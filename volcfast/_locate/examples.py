@@ -12,6 +12,8 @@ from volcfast._errors import InputError
 from volcfast._event import Event, Origin
 from volcfast._geodesy import distance_km
 from volcfast._locate.first_arrivals import first_arrivals
+from volcfast._locate.learned.spectral import spectral_margins_s
+from volcfast._locate.onsets import onset_margins_s
 from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.site import Site
 from volcfast._pipeline.analyst import Analyst
@@ -43,11 +45,10 @@ def collect_examples(
     reference: Iterable[Event],
     site: Site,
     settings: Settings,
-    margins_s: tuple[float, float],
 ) -> list[Example]:
     """Detect, and pair each located reference event with the detection at its first arrival.
 
-    The windows have `margins_s` before the onset and after the end, and are in order of time.
+    The examples are in order of time, and their windows are long enough for any locator.
     """
     if len(site.inventory.stations) < MIN_STATIONS:
         raise InputError(f"locating needs at least {MIN_STATIONS} stations with coordinates")
@@ -59,7 +60,7 @@ def collect_examples(
     if not expected:
         raise InputError("the reference catalogue has no event with a latitude and longitude")
     tolerance_s = site.scales.lead_s(site.crossing_s)
-    collector = _Collector(settings, site, expected, tolerance_s, margins_s)
+    collector = _Collector(settings, site, expected, tolerance_s)
     found, reached_ns = [], waveforms.start_ns
     with progress("Detecting", (waveforms.end_ns - reached_ns) / SECOND, "s") as advance:
         for step in process(waveforms, collector):
@@ -92,10 +93,13 @@ class _Collector(Analyst):
         site: Site,
         expected: Sequence[Event],
         tolerance_s: float,
-        margins_s: tuple[float, float],
     ) -> None:
         super().__init__(settings, site.inventory.stations)
-        self.before_ns, self.after_ns = map(to_ns, margins_s)
+        margins = (
+            onset_margins_s(site.scales, site.crossing_s),
+            spectral_margins_s(site.scales.band),
+        )
+        self.before_ns, self.after_ns = (to_ns(max(side)) for side in zip(*margins, strict=True))
         self.windows: dict[int, EventWindow] = {}
         self._times = sorted(event.onset_ns for event in expected)
         self._tolerance_ns = to_ns(tolerance_s)

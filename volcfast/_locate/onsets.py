@@ -100,11 +100,16 @@ def trigger_marks(scene: Scene, onsets: Onsets) -> np.ndarray:
     return (np.column_stack([triggers, latest]) - onsets.start_s) * onsets.rate
 
 
-def search_onsets(scene: Scene, onsets: Onsets) -> Search:
-    """The pairs' correlations, in which a station counts by the strength of its onsets."""
-    correlations = gcc_correlations(onsets.functions, onsets.rate, weighting="plain", threads=1)
+def correlate_onsets(onsets: Onsets) -> np.ndarray:
+    """The pairs' correlations, not normalised: a station counts by the strength of its onsets."""
+    coefficients = gcc_correlations(onsets.functions, onsets.rate, weighting="plain", threads=1)
     sizes, (first, second) = onsets.functions.std(axis=1), pair_indices(len(onsets.paths))
-    correlations *= (sizes[first] * sizes[second])[:, None]
+    return coefficients * (sizes[first] * sizes[second])[:, None]
+
+
+def search_onsets(scene: Scene, onsets: Onsets) -> Search:
+    """The correlations on the grid, where each node expects its nearest stations to be clearest."""
+    correlations = correlate_onsets(onsets)
     return Search(scene.network, onsets.paths, correlations, onsets.rate, falloff=_FALLOFF)
 
 

@@ -29,10 +29,10 @@ _DILATIONS = (1, 3, 9, 27)
 _BATCH = 32
 _LEARNING_RATE = 4e-3
 _EPOCH_ROWS = 3200
-_ROWS = 12_000  # made by augmentation, and drawn from in every epoch
+_MOST_ROWS = 12_000  # made by augmentation, and drawn from in every epoch
 _LABEL_PERIODS = 0.5  # the error of a time predicted from the catalogue,
 _LABEL_SHARE = 0.01  # and more, as a share of the travel time
-_UNFAMILIAR_SHARE = 0.02
+_FAMILIAR_SHARE = 0.75  # of the evidence per path that the weaker training events have
 _MOST_HYPOCENTRES = 4000
 _MOST_CALIBRATED = 400
 
@@ -68,7 +68,8 @@ def train_arrivals(
 ) -> ModelFile:
     """Train the network on augmented events, then fit the prior's width and the errors' scale."""
     rng = np.random.default_rng(int(torch.randint(2**31, ())))
-    rows = _stack(list(_augmented_rows(examples, scenes, rng)))
+    wanted = min(_MOST_ROWS, epochs * _EPOCH_ROWS // 3)
+    rows = _stack(list(_augmented_rows(examples, scenes, wanted, rng)))
     network = ArrivalNetwork()
     _fit(network, rows, epochs)
     graph = _export(network, rows.inputs[:8])
@@ -83,11 +84,11 @@ def train_arrivals(
 
 
 def _augmented_rows(
-    examples: Sequence[Example], scenes: Sequence[Scene], rng: np.random.Generator
+    examples: Sequence[Example], scenes: Sequence[Scene], wanted: int, rng: np.random.Generator
 ) -> Iterator[_Rows]:
     count = 0
     times = [_arrival_times(each, scene) for each, scene in zip(examples, scenes, strict=True)]
-    while count < _ROWS:
+    while count < wanted:
         index, other = rng.integers(len(scenes), size=2)
         scene = _jittered(_mixed(scenes[index], scenes[other], rng), rng)
         plain = onset_functions(scene)
@@ -195,7 +196,8 @@ def _calibrate(graph: Graph, scenes: Sequence[Scene], hypocentres: np.ndarray) -
             prior = arrivals.catalogue_prior(scenes[index].network, hypocentres, 0.0)
             others = prior._replace(places=np.delete(prior.places, index, axis=0))
             cases.append((reading.fit, others, prior.places[index]))
-            evidence.append(arrivals.evidence(reading.functions, reading.fit))
+            total = arrivals.evidence(reading.functions, reading.fit)
+            evidence.append(total / len(reading.functions.paths))
 
     def surprise(width_km: float, scale: float) -> float:
         total = 0.0
@@ -214,5 +216,5 @@ def _calibrate(graph: Graph, scenes: Sequence[Scene], hypocentres: np.ndarray) -
     return {
         "width_km": float(width_km),
         "error_scale": float(scale),
-        "least_evidence": float(np.quantile(evidence or [0.0], _UNFAMILIAR_SHARE)),
+        "least_evidence": _FAMILIAR_SHARE * float(np.quantile(evidence or [0.0], 0.05)),
     }

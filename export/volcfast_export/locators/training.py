@@ -6,8 +6,6 @@ from volcfast._errors import InputError
 from volcfast._locate.calibration import fit_corrections
 from volcfast._locate.examples import Example
 from volcfast._locate.learned.model import describe_site
-from volcfast._locate.learned.spectral import spectral_margins_s
-from volcfast._locate.onsets import onset_margins_s
 from volcfast._locate.site import Site
 from volcfast._model_file import ModelFile
 from volcfast._time import format_time
@@ -15,15 +13,6 @@ from volcfast_export.classifiers.networks import seeded
 from volcfast_export.locators import arrivals, spectral
 
 MIN_EXAMPLES = 10
-
-
-def training_margins_s(site: Site) -> tuple[float, float]:
-    """Margins around a detection that are enough for any of the learned locators."""
-    ours, published = (
-        onset_margins_s(site.scales, site.crossing_s),
-        spectral_margins_s(site.scales.band),
-    )
-    return max(ours[0], published[0]), max(ours[1], published[1])
 
 
 def train_locator(

@@ -2,7 +2,7 @@
 
 One small convolutional network reads each station alone, so any stations will do. It gives the
 log of how much likelier the detected event's arrival is at each time than by chance. These
-functions take the place of the onset functions on the grid, with fitted station corrections, and
+functions are added to the onset functions and searched on the grid, with fitted station corrections, and
 the result is weighed against the catalogue's hypocentres.
 """
 
@@ -63,10 +63,11 @@ def arrival_inputs(scene: Scene, plain: Onsets) -> np.ndarray:
 
 
 def read_scene(graph: Graph, scene: Scene) -> Reading:
-    """Locate on the network's functions alone, without the catalogue."""
+    """Locate with the network, but without the catalogue."""
     plain = onsets.onset_functions(scene)
     learned = graph(arrival_inputs(scene, plain))[0] * plain.functions.any(axis=1, keepdims=True)
-    functions = replace(plain, functions=learned)
+    # The plain functions keep it sound on sources that the network never saw.
+    functions = replace(plain, functions=learned / 2 + onsets.focused(scene, plain).functions)
     search = onsets.search_onsets(scene, functions)
     fit, ambiguous = search.solve(lambda start: onsets.fit_onsets(scene, functions, start))
     return Reading(functions, search, fit, ambiguous)
@@ -87,6 +88,8 @@ class ArrivalLocator:
         self._error_scale = float(manifest["error_scale"])
         self._least_evidence = float(manifest["least_evidence"])
         hypocentres = model.arrays["hypocentres"].astype(float).reshape(-1, 3)
+        if not (hypocentres.size and np.isfinite(hypocentres).all()):
+            raise ValueError("its catalogue is empty or not finite")
         width_km = float(manifest["width_km"])
         self._prior = lru_cache(32)(lambda network: catalogue_prior(network, hypocentres, width_km))
         self._graph = Graph(model.graphs["network"])
@@ -101,10 +104,10 @@ class ArrivalLocator:
         weighed = sorted((self._weigh(scene, reading, prior, fit) for fit in fits), key=_log_odds)
         best, other = weighed[-1], weighed[0]
         apart = math.dist(best.fit.position[:2], other.fit.position[:2]) > 3 * best.fit.spread_km
-        weak = best.evidence < self._least_evidence or not scene.detection.impulsive
+        weak = best.evidence < self._least_evidence * len(reading.functions.paths)
         doubts = {
             "ambiguous": apart and best.log_odds - other.log_odds < _CLOSE_CALL,
-            "unfamiliar": best.is_new or weak,
+            "unfamiliar": best.is_new or weak or not scene.detection.impulsive,
         }
         origin = make_origin(scene, best.fit, "arrivals", doubts, picks_of(scene, best.fit))
         return Solution(origin, reading.search, best.fit)

@@ -1,0 +1,110 @@
+"""The travel-time, grid-search and hypocentre kernels."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tests.reference import location as reference
+from volcfast._locate.first_arrivals import first_arrivals
+from volcfast._locate.inversion import _ball
+from volcfast._locate.network import Network
+from volcfast._locate.search import Search, pair_indices
+from volcfast._locate.velocity import Layer, VelocityModel
+from volcfast._simulate.network import volcano_network
+from volcfast_kernels import grid_search, hypocentre
+from volcfast_kernels.simd import LANES
+
+SPEED, RATE = 4.0, 60.0
+
+
+def make_network(count, seed, velocity=None):
+    stations = volcano_network(count, seed=seed).stations
+    return Network(stations, velocity or VelocityModel.uniform(SPEED), {}), 2 * np.arange(count)
+
+
+def peaked_correlations(network, source, rng):
+    """Narrow peaks at a source's delays, among lower ones at random."""
+    times = reference.straight_times(network.positions, SPEED, source[:, None])[:, 0]
+    first, second = pair_indices(len(times))
+    away = np.arange(-200, 201) - RATE * (times[first] - times[second])[:, None]
+    return np.exp(-0.5 * (away / 3) ** 2) + 0.4 * rng.random(away.shape) ** 8
+
+
+def test_tables_give_the_first_arrivals_of_a_layered_model():
+    model = VelocityModel((Layer(-2, 3.0, 1.7, 0.3, 0.2), Layer(1, 4.8, 2.8), Layer(6, 6.2, 3.6)))
+    network, paths = make_network(4, 0, model)[0], np.arange(8)
+    for source in np.random.default_rng(0).uniform(*network.bounds, (30, 3)):
+        expected = [
+            first_arrivals(model, phase, np.hypot(*(source - place)[:2]), source[2], place[2])
+            for place in network.positions
+            for phase in "PS"
+        ]
+        np.testing.assert_allclose(network.travel_times(paths, source), expected, rtol=0.004)
+
+
+@pytest.mark.parametrize(("count", "falloff"), [(3, 0.0), (8, 1.25), (13, 2.0)])
+def test_sums_match_the_reference(count, falloff):
+    (network, paths), rng = make_network(count, count), np.random.default_rng(count)
+    correlations = rng.uniform(-0.2, 1, (count * (count - 1) // 2, 401))
+    points = np.ascontiguousarray(rng.uniform(*network.bounds, (64, 3)).T, np.float32)
+    times = reference.straight_times(network.positions, SPEED, points)
+    expected = reference.summed_correlations(
+        correlations, RATE, times, falloff, network.softening_s, grid_search.NEARNESS
+    )
+    found = Search(network, paths, correlations, RATE, falloff=falloff)._score(points, 0)
+    assert np.abs(found - expected).max() < 1e-4 * expected.max()
+
+
+@pytest.mark.parametrize("lags", [3, 5, 63, 401])
+def test_each_level_pools_its_neighbours_in_the_last(lags):
+    network, paths = make_network(3, 0)
+    pyramid = Search(network, paths, np.random.default_rng(lags).random((3, lags)), 500.0)._pyramid
+    levels = np.split(pyramid.values, pyramid.starts[1:-1], axis=1)
+    assert len(levels) > 4
+    for fine, coarse in pairwise(levels):
+        for k in range(coarse.shape[1] - 1):
+            pooled = fine[:, max(2 * k - 1, 0) : 2 * k + 2].max(axis=1)
+            np.testing.assert_array_equal(coarse[:, k], pooled)
+        np.testing.assert_array_equal(coarse.max(axis=1), fine.max(axis=1))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_descent_finds_a_peak_much_narrower_than_a_cell(seed):
+    (network, paths), rng = make_network(8, seed), np.random.default_rng(seed)
+    source = rng.uniform([-5, -5, 0], [5, 5, 4])
+    peak = Search(network, paths, peaked_correlations(network, source, rng), RATE).best()
+    assert np.hypot(*(peak.position - source)[:2]) < 0.2 < network.grid[1] / 4
+
+
+def test_flat_correlations_give_a_point_inside_the_grid():
+    network, paths = make_network(5, 0)
+    peak = Search(network, paths, np.zeros((10, 101)), RATE).best()
+    assert peak.score == 0
+    np.testing.assert_array_equal(peak.position, np.clip(peak.position, *network.bounds))
+
+
+@pytest.mark.parametrize("source", [(1.0, -2.0, 2.0), (7.0, 3.0, 3.0), (0.0, 1.0, -1.5)])
+def test_the_posterior_matches_a_dense_quadrature(source):
+    (network, paths), rng = make_network(9, 1), np.random.default_rng(1)
+    times = network.travel_times(paths, np.array(source)) + rng.normal(0, 0.02, 9)
+    times[4] += 1.0  # a wrong pick
+    errors = np.full(9, 0.03, np.float32)
+    evidence = hypocentre.Evidence(
+        times.astype(np.float32), errors, network.bounds, 0.02, 30.0, 24.0, network.softening_s
+    )
+    mean, covariance = np.array(source), 0.01 * np.eye(3)
+    work, scratch = np.empty((4, 512), np.float32), np.empty((9, LANES), np.float32)
+    rays = network.rays(paths)
+    hypocentre.sample_posterior(rays, evidence, _ball(), mean, covariance, work, scratch)
+
+    cube = np.reshape(np.meshgrid(*[np.linspace(-5, 5, 25)] * 3), (3, -1))
+    points = mean[:, None] + np.linalg.cholesky(covariance) @ cube
+    points = points[:, points[2] >= network.bounds[0, 2]]
+    travel = reference.straight_times(network.positions, SPEED, points)
+    wanted_mean, wanted_covariance = reference.posterior_moments(
+        points, travel, evidence, hypocentre.OUTLIER, hypocentre.NEARNESS
+    )
+    spread = np.sqrt(wanted_covariance.diagonal())
+    assert (np.abs(mean - wanted_mean) < 0.25 * spread).all()
+    np.testing.assert_allclose(np.sqrt(covariance.diagonal()), spread, rtol=0.25)

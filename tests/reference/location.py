@@ -1,0 +1,63 @@
+"""Slow, obvious float64 versions of the location kernels, for a uniform medium."""
+
+from itertools import combinations
+
+import numpy as np
+
+
+def straight_times(receivers, speed, points):
+    """(arrivals, n) from receivers (arrivals, 3) and points (3, n)."""
+    return np.linalg.norm(points[None] - receivers[:, :, None], axis=1) / speed
+
+
+def summed_correlations(correlations, rate, times, falloff, softening_s, nearness):
+    """The matched-filter sum of all pairs' correlations for travel times (arrivals, n)."""
+    lags = (np.arange(correlations.shape[1]) - correlations.shape[1] // 2) / rate
+    weights = (1 + times / softening_s) ** -falloff
+    total = sum(
+        weights[i] * weights[j] * np.interp(times[i] - times[j], lags, np.maximum(row, 0))
+        for (i, j), row in zip(combinations(range(len(times)), 2), correlations, strict=True)
+    )
+    return total / (weights**2).sum(axis=0) * weights.max(axis=0) ** nearness
+
+
+def posterior_moments(points, travel, evidence, outlier, nearness):
+    """The mean and covariance over `points` (3, n), whose travel times are (arrivals, n)."""
+    implied, errors = evidence.times[:, None] - travel, evidence.errors[:, None].astype(float)
+    design, residuals = np.stack([np.ones_like(travel), travel]), 0 * implied
+    for _ in range(10):
+        weights = 1 / (errors**2 + residuals**2 / outlier)
+        normal = np.einsum("ian,jan,an->nij", design, design, weights)
+        normal[:, 1, 1] += evidence.stretch_error**-2
+        moments = np.einsum("ian,an->ni", design, weights * implied)
+        origin, stretch = np.linalg.solve(normal, moments[..., None])[..., 0].T
+        residuals = implied - origin - stretch * travel
+    misfit = outlier * np.log1p((residuals / errors) ** 2 / outlier).sum(axis=0)
+    misfit += (stretch / evidence.stretch_error) ** 2
+    density = (evidence.prior_misfit + misfit) ** -evidence.exponent
+    density *= (travel.min(axis=0) + evidence.softening_s) ** -nearness
+    return np.average(points, axis=1, weights=density), np.cov(points, aweights=density, ddof=0)
+
+
+def binned_energy(samples, first, step, count):
+    sums = np.concatenate([[0], np.cumsum(samples.astype(float) ** 2)])
+    return np.diff(np.interp(first + step * np.arange(count + 1), np.arange(len(sums)), sums))
+
+
+def onset_function(energy, start, stop, short, long):
+    """For the bins from `long` on, of energy that has data in [start, stop)."""
+    ratios = [
+        energy[k : k + short].mean() / energy[max(k - long, start) : k].mean()
+        if start + 2 * short <= k <= stop - short
+        else 1
+        for k in range(long, len(energy) - short)
+    ]
+    return np.log(np.maximum(ratios, 1))
+
+
+def spectral_features(windows):
+    """The paper's features, (frames, stations, bins), of (stations, 700)."""
+    centred = windows - windows.mean(axis=1, keepdims=True)
+    frames = np.array([centred[:, first : first + 50] for first in range(0, 651, 17)])
+    logs = np.log(np.abs(np.fft.rfft(frames, 64))[..., 2:])
+    return (logs - logs.mean(axis=0)) / logs.std(axis=0)

@@ -1,0 +1,72 @@
+"""What `train-locator` and `fit-corrections` share: waveforms, and a catalogue to learn from."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from volcfast._cli.pipeline_options import settings_from
+from volcfast._errors import InputError
+
+if TYPE_CHECKING:
+    from volcfast._locate.examples import Example
+    from volcfast._locate.site import Site
+    from volcfast._sources.waveforms import Waveforms
+
+
+def _file(flag: str, help: str, *, required: bool = True) -> Callable[[Any], Any]:
+    return click.option(flag, type=Path, required=required, metavar="FILE", help=help)
+
+
+_OPTIONS = (
+    click.argument("inputs", nargs=-1, required=True, type=Path, metavar="INPUT..."),
+    _file("--stations", "Coordinates, as a table or StationXML."),
+    _file("--catalog", "The reference: time, latitude, longitude, depth_km; or QuakeML."),
+    _file("--out", "The file to write."),
+    click.option("--band", type=(float, float), metavar="LOW HIGH", help="As for `run`."),
+    click.option("--vp", "vp_km_s", type=float, metavar="KM_S", help="As for `run`."),
+    _file("--velocity", "As for `run`.", required=False),
+    _file("--config", "As for `run`.", required=False),
+)
+
+
+def reference_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add --out, and the arguments of `load_examples`."""
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+def load_examples(
+    out: Path, inputs: Sequence[Path], stations: Path, catalog: Path, **options: Any
+) -> "tuple[Site, list[Example], Waveforms]":
+    """Detect in the inputs, keep the catalogue's events, and say how many there were."""
+    from volcfast._catalog.reading import read_catalog
+    from volcfast._locate.examples import collect_examples
+    from volcfast._locate.site import Site
+    from volcfast._locate.velocity import VelocityModel, read_velocity
+    from volcfast._sources.waveforms import Waveforms
+    from volcfast._tables.stations import Inventory, read_stations
+
+    settings = settings_from(**options)
+    _check_writable(out, [*inputs, stations, catalog, settings.velocity, options["config"]])
+    if settings.velocity:
+        velocity = read_velocity(settings.velocity)
+    else:
+        velocity = VelocityModel.uniform(settings.vp_km_s, settings.vs_km_s)
+    site = Site(Inventory(read_stations(stations)), settings.band, velocity)
+    reference, waveforms = read_catalog(catalog), Waveforms(list(inputs))
+    examples = collect_examples(waveforms, reference, site, settings)
+    click.echo(f"Detected {len(examples)} of the {len(reference)} events in {catalog}.")
+    return site, examples, waveforms
+
+
+def _check_writable(out: Path, sources: Sequence[Path | None]) -> None:
+    """Fail now, rather than after the long work."""
+    if any(source and source.resolve() == out.resolve() for source in sources):
+        raise InputError(f"--out would overwrite an input, {out}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    if out.is_dir() or not os.access(out.parent, os.W_OK):
+        raise InputError(f"{out} cannot be written")
