@@ -1,7 +1,7 @@
 """Pictures of how classifiers did."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,8 +35,7 @@ def _draw_confusion(axes: Axes, title: str, confusion: Confusion) -> None:
     for (row, column), count in np.ndenumerate(counts):
         colour = "white" if shares[row, column] > 0.6 else "black"
         axes.text(column, row, str(count), ha="center", va="center", color=colour)
-    axes.set_xticks(range(len(confusion.classes)), confusion.classes, parse_math=False)
-    axes.set_yticks(range(len(counts)), confusion.classes[: len(counts)], parse_math=False)
+    _name_ticks(axes, np.arange(len(confusion.classes)), confusion.classes, len(counts))
     axes.set_title(f"{title}: kappa {confusion.kappa:.2f}", parse_math=False)
     axes.set(xlabel="Predicted", ylabel="True")
 
@@ -51,6 +50,10 @@ def _draw_similarity(axes: Axes, similarity: Similarity) -> None:
     for edge in np.cumsum(sizes)[:-1]:
         axes.axhline(edge, color="white", lw=0.8)
         axes.axvline(edge, color="white", lw=0.8)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_ticks(np.cumsum(sizes) - sizes / 2, list(similarity.sizes), parse_math=False)
+    _name_ticks(axes, np.cumsum(sizes) - sizes / 2, list(similarity.sizes), len(sizes))
     axes.set_title("Events by class")
+
+
+def _name_ticks(axes: Axes, places: np.ndarray, names: Sequence[str], rows: int) -> None:
+    axes.set_xticks(places, names, parse_math=False, rotation=30, ha="right")
+    axes.set_yticks(places[:rows], names[:rows], parse_math=False)

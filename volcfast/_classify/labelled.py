@@ -21,7 +21,7 @@ class LabelledTraces:
     @property
     def fingerprints(self) -> list[int]:
         """A checksum per trace, by which a model recognises what it was trained on."""
-        return [zlib.crc32(np.ascontiguousarray(trace.samples, "<f8")) for trace in self.traces]
+        return [zlib.crc32(np.asarray(trace.samples, "<f8").tobytes()) for trace in self.traces]
 
 
 def class_key(label: str) -> str:

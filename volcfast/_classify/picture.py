@@ -36,7 +36,8 @@ def layout(conditioning: Conditioning) -> tuple[int, int, np.ndarray]:
     frame = max(2 ** round(math.log2(conditioning.window_length / 20)), 32)
     hop = (conditioning.window_length - frame) // (FRAMES - 1)
     bin_hz = conditioning.sampling_rate / frame
-    roots, spacing = np.linspace(*np.sqrt(conditioning.band), BANDS, retstep=True)
+    low, high = map(math.sqrt, conditioning.band)
+    roots, spacing = np.linspace(low, high, BANDS, retstep=True)
     widths = np.maximum(2 * roots * spacing, bin_hz)
     distances = np.abs(np.arange(frame // 2 + 1) * bin_hz - roots[:, None] ** 2)
     weights = np.maximum(1 - distances / widths[:, None], 0)

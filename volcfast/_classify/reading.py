@@ -91,7 +91,8 @@ def read_cuts(path: Path, spans: Sequence[Span], damage: Damage) -> list[list[Bl
 
 
 def _table_entries(table: Path) -> list[_Entry]:
-    entries, labels = [], {}
+    entries = []
+    labels: dict[str, str] = {}
     events: dict[tuple[Path, Span], str] = {}
     for row in read_table(table, _REQUIRED, _OPTIONAL):
         path, span, label = _existing_path(row, table.parent), _span(row), row.text("label")

@@ -49,7 +49,7 @@ class Scorecard:
             self.predicted.append(classification.label)
             self.confidences.append(classification.confidence)
             if contestant.method == "svm":
-                yeses = [] if scores is None else np.flatnonzero(scores > 0)
+                yeses = [] if scores is None else np.flatnonzero(scores > 0).tolist()
                 self.fired.append({contestant.classes[index] for index in yeses})
 
     @property

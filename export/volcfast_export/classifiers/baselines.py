@@ -1,7 +1,7 @@
 """What a classifier has to beat: two guesses that ignore the waveform, and a plain forest."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from volcfast._block import Block
 from volcfast._classify.conditioning import Signal
 from volcfast._classify.labelled import LabelledTraces
 from volcfast._classify.picture import layout
+from volcfast._classify.scorecard import Contestant
 from volcfast._classify.spectrogram import spectrogram
 from volcfast._classify.verdict import UNKNOWN, Verdict
 from volcfast._classify.voting import choose_voters
@@ -80,4 +81,8 @@ class Forest:
         return np.log(powers / powers.sum() + 1e-12).ravel()
 
 
-BASELINES = {"majority": Majority, "station-only": StationOnly, "forest": Forest}
+BASELINES: dict[str, Callable[[Sequence[LabelledTraces], Recipe], Contestant]] = {
+    "majority": Majority,
+    "station-only": StationOnly,
+    "forest": Forest,
+}

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -41,8 +42,8 @@ def split_events(events: Events, folds: int, by: str, seed: int) -> Splits:
         numbers = stratified_folds(labels, folds, seed)
     return [
         (
-            _learnable([events[index] for index in np.flatnonzero(numbers != fold)], fold),
-            [events[index] for index in np.flatnonzero(numbers == fold)],
+            _learnable(list(compress(events, numbers != fold)), fold),
+            list(compress(events, numbers == fold)),
         )
         for fold in range(folds)
     ]

@@ -34,7 +34,7 @@ def fit_dnn(data: TrainingSet, recipe: Recipe) -> Fit:
         best = max(candidates, key=lambda widths: data.accuracy(trials[widths]))
         network = train_network(data, spectra, np.ones_like(held_out), best)
     graph, int8 = networks.export_scores(network, {"magnitudes": spectra}, int8=recipe.int8)
-    return Fit({"widths": list(best), "int8": int8}, {"network": graph}, scores=trials[best])
+    return Fit({"widths": list(best), "int8": int8}, trials[best], {"network": graph})
 
 
 def train_network(
@@ -58,6 +58,8 @@ def train_network(
         return functional.mse_loss(scores.sigmoid(), targets)
 
     networks.optimise(network.parameters(), loss, chances, steps=2 * steps, rate=3e-3)
+    if not data.conditioning.published:  # undo the class weights, as fusion does
+        network[-1].bias.data -= torch.from_numpy(np.log(networks.class_weights(data))).float()
     return network
 
 

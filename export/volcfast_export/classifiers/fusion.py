@@ -16,7 +16,6 @@ from volcfast._classify.picture import picture
 from volcfast._progress import progress
 from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.augmentation import augment
-from volcfast_export.classifiers.calibration import fit_mixing
 from volcfast_export.classifiers.fusion_network import Ensemble, Inputs, Member, Novelty
 from volcfast_export.classifiers.hmm import fit_class_hmms
 from volcfast_export.classifiers.recipe import Fit, Recipe
@@ -29,7 +28,7 @@ VARIANTS = ("light",)  # without the template and HMM inputs
 _MEMBERS = 5
 _VERSIONS_WANTED = 12_000  # of all rows together: each row as recorded, and augmented copies
 _VERSION_RANGE = (3, 12)  # of one row
-_EPOCHS = 60
+_EPOCHS = 45
 _STEP_RANGE = (100, 3000)
 _HMM_STATES = 4
 _MOST_CANDIDATES = 200
@@ -49,7 +48,7 @@ def fit_fusion(data: TrainingSet, recipe: Recipe) -> Fit:
     folds = data.folds(_MEMBERS, recipe.seed)
     features = extract_features(data, folds, recipe)
     with networks.seeded(recipe.seed):
-        ensemble = train_ensemble(data, folds, features)
+        ensemble, scores = train_ensemble(data, folds, features)
         novelty = fit_novelty(data, folds, features.pictures)
     recorded = {"pictures": features.pictures[:, 0], "values": features.values[:, 0]}
     network, int8 = networks.export_scores(ensemble, recorded, int8=recipe.int8)
@@ -57,7 +56,7 @@ def fit_fusion(data: TrainingSet, recipe: Recipe) -> Fit:
         novelty, {"pictures": recorded["pictures"]}, ["strangeness"], tolerance=1e-3
     )
     parameters = {"matching": bool(features.arrays), "int8": int8}
-    return Fit(parameters, {"network": network, "novelty": strangeness}, features.arrays)
+    return Fit(parameters, scores, {"network": network, "novelty": strangeness}, features.arrays)
 
 
 def extract_features(data: TrainingSet, folds: list[np.ndarray], recipe: Recipe) -> Features:
@@ -93,7 +92,10 @@ def _references(
     ]
 
 
-def train_ensemble(data: TrainingSet, folds: list[np.ndarray], features: Features) -> Ensemble:
+def train_ensemble(
+    data: TrainingSet, folds: list[np.ndarray], features: Features
+) -> tuple[Ensemble, np.ndarray]:
+    """The ensemble, and each row's scores from the member that did not see it."""
     inputs = Inputs(features.pictures[:, 0], features.values[:, 0])
     flat = (torch.from_numpy(each).flatten(0, 1) for each in (features.pictures, features.values))
     patches, summaries = (each.unflatten(0, (len(data.labels), -1)) for each in inputs(*flat))
@@ -104,7 +106,9 @@ def train_ensemble(data: TrainingSet, folds: list[np.ndarray], features: Feature
             unseen = (each[:, 0].numpy()[held_out] for each in (patches, summaries))
             scores[held_out] = networks.predict(members[-1], *unseen)
             advance(1)
-    return Ensemble(inputs, members, *fit_mixing(data.pool(scores), data.event_labels))
+    # The class weights have done their work; probabilities must reflect the true frequencies.
+    offsets = -np.log(networks.class_weights(data))
+    return Ensemble(inputs, members, offsets), scores + offsets
 
 
 def _train_member(

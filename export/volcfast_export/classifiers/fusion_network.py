@@ -27,26 +27,32 @@ def _segment_means() -> torch.Tensor:
 
 
 class Inputs(nn.Module):
-    """Standardises pictures and values, and lays them out as every member reads them."""
+    """Lays out pictures and values as every member reads them, standardised like these ones."""
 
     def __init__(self, pictures: np.ndarray, values: np.ndarray) -> None:
         super().__init__()
         self.levels = nn.Buffer(torch.from_numpy(pictures.mean(axis=(0, 2))[:, None]))
         self.spread = float(pictures.std()) + 1e-3
-        self.centres = nn.Buffer(torch.from_numpy(values.mean(axis=0)))
-        self.scales = nn.Buffer(torch.from_numpy(values.std(axis=0) + 1e-2))
         self.segments = nn.Buffer(_segment_means())
+        summaries = self._summarise(torch.from_numpy(pictures), torch.from_numpy(values))
+        self.centres = nn.Buffer(summaries.mean(dim=0))
+        self.scales = nn.Buffer(summaries.std(dim=0) + 1e-2)
 
     def forward(
         self, pictures: torch.Tensor, values: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """Patches (batch, patches, n) of a few frames each, and a summary (batch, m)."""
-        pictures = (pictures - self.levels) / self.spread
-        values = ((values - self.centres) / self.scales).clamp(-4, 4)
-        patches = pictures.transpose(1, 2).reshape(
-            -1, FRAMES // _PATCH_FRAMES, _PATCH_FRAMES * BANDS
-        )
-        return patches, torch.cat([(pictures @ self.segments).flatten(1), values], dim=1)
+        frames = ((pictures - self.levels) / self.spread).transpose(1, 2)
+        patches = frames.reshape(-1, FRAMES // _PATCH_FRAMES, _PATCH_FRAMES * BANDS)
+        summaries = (self._summarise(pictures, values) - self.centres) / self.scales
+        return patches, summaries.clamp(-4, 4)
+
+    def _summarise(self, pictures: torch.Tensor, values: torch.Tensor) -> torch.Tensor:
+        """Each segment's spectral shape apart from its loudness, the envelope, and the values."""
+        loudness = pictures.mean(dim=1, keepdim=True)
+        shapes = ((pictures - loudness) @ self.segments).flatten(1)
+        envelope = loudness.reshape(-1, FRAMES // 2, 2).mean(dim=2)
+        return torch.cat([shapes, envelope, values], dim=1)
 
 
 class Member(nn.Module):
@@ -65,25 +71,21 @@ class Member(nn.Module):
 
     def forward(self, patches: torch.Tensor, summary: torch.Tensor) -> torch.Tensor:
         found = self.patch(patches).relu()
-        scores = self.head(torch.cat([found.mean(dim=1), found.amax(dim=1), summary], dim=1))
-        return scores - scores.mean(dim=1, keepdim=True)
+        return self.head(torch.cat([found.mean(dim=1), found.amax(dim=1), summary], dim=1))
 
 
 class Ensemble(nn.Module):
-    """The members' mean scores, calibrated by a matrix and offsets."""
+    """The members' mean scores, plus an offset per class."""
 
-    def __init__(
-        self, inputs: Inputs, members: Sequence[Member], matrix: np.ndarray, offsets: np.ndarray
-    ) -> None:
+    def __init__(self, inputs: Inputs, members: Sequence[Member], offsets: np.ndarray) -> None:
         super().__init__()
         self.inputs, self.members = inputs, nn.ModuleList(members)
-        self.matrix = nn.Buffer(torch.from_numpy(matrix / len(members)).float())
         self.offsets = nn.Buffer(torch.from_numpy(offsets).float())
 
     def forward(self, pictures: torch.Tensor, values: torch.Tensor) -> torch.Tensor:
         patches, summary = self.inputs(pictures, values)
         scores = torch.stack([member(patches, summary) for member in self.members])
-        return scores.sum(dim=0) @ self.matrix + self.offsets
+        return scores.mean(dim=0) + self.offsets
 
 
 class Novelty(nn.Module):

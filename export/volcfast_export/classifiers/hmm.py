@@ -37,7 +37,7 @@ def fit_class_hmms(
 ) -> Arrays:
     """The arrays for `ClassHmms`, trained on the rows in a mask."""
     models = [
-        _fit_hmm([sequences[row] for row in np.flatnonzero(rows & (labels == label))], states, seed)
+        _fit_hmm(list(itertools.compress(sequences, rows & (labels == label))), states, seed)
         for label in range(labels.max() + 1)
     ]
     parts = zip(GaussianHmm._fields, zip(*models, strict=True), strict=True)

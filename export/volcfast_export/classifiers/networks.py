@@ -32,13 +32,14 @@ def seeded(seed: int) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def row_chances(data: TrainingSet, rows: np.ndarray) -> torch.Tensor:
-    """How often to draw each row: a row by its share of the vote, and a rare class more often.
+def class_weights(data: TrainingSet) -> np.ndarray:
+    """Higher for a rarer class, but short of making all equal, which overfits the rarest."""
+    return 1 / np.sqrt(np.bincount(data.event_labels))
 
-    Only the rows in the mask are drawn. Fully equal classes would overfit the smallest.
-    """
-    sizes = np.bincount(data.event_labels)[data.labels]
-    return torch.from_numpy(rows * data.shares / np.sqrt(sizes))
+
+def row_chances(data: TrainingSet, rows: np.ndarray) -> torch.Tensor:
+    """How often to draw each row in a mask: by its share of the vote and its class's weight."""
+    return torch.from_numpy(rows * data.shares * class_weights(data)[data.labels])
 
 
 def optimise(

@@ -44,10 +44,10 @@ class Fit:
     Attributes:
         parameters: Its settings, for the manifest.
         scores: (rows, classes) from which to set the temperature, given by models that had not
-            seen those rows, and NaN for rows left unscored. None if they are calibrated already.
+            seen those rows, and NaN for rows left unscored.
     """
 
     parameters: dict[str, Any]
+    scores: np.ndarray
     graphs: dict[str, bytes] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
-    scores: np.ndarray | None = None

@@ -105,9 +105,7 @@ def _conditioning(events: Sequence[LabelledTraces], recipe: Recipe) -> Condition
     return choose_conditioning(events, recipe.band)
 
 
-def _temperature(data: TrainingSet, scores: np.ndarray | None) -> float:
-    if scores is None:
-        return 1.0
+def _temperature(data: TrainingSet, scores: np.ndarray) -> float:
     pooled = data.pool(scores)
     scored = ~np.isnan(pooled[:, 0])
     return fit_temperature(pooled[scored], data.event_labels[scored])
