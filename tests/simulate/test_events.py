@@ -25,6 +25,13 @@ def test_the_seed_decides_the_event(kind):
     assert not np.array_equal(first[:100], other[:100])
 
 
+def test_neighbours_add_to_the_traces_and_leave_the_event_alone():
+    alone, crowded = (simulate_event("VT", 4, margins_s=(20, 30), neighbours=n) for n in (0, 2))
+    assert (alone.source, alone.onset_ns) == (crowded.source, crowded.onset_ns)
+    added = crowded.traces[0].samples - alone.traces[0].samples
+    assert 0 < np.abs(added).max() < np.ptp(alone.traces[0].samples)
+
+
 def test_the_classes_differ_as_they_do_on_volcanoes():
     def typical(kind):
         events = [simulate_event(kind, s, sampling_rate=50.0, snr_db=30) for s in range(30)]

@@ -18,6 +18,7 @@ _SAMPLING_RATES = (40.0, 50.0, 100.0, 100.0, 200.0)
 _SWARMING = ("vt", "lp")
 _DEEP_KM = {"vt": (5, 15), "lp": (5, 35)}
 _DEEP_SHARE = 0.15
+_REGIONAL_BOOST_DB = 6.0  # the SNR is that of S, and the weaker P should mostly show too
 _LP_DURATION_S = (0.3, 25.0)  # from a single pulse to a burst of degassing
 
 
@@ -88,7 +89,8 @@ def _draw_network(kind: str, stations: int, rng: np.random.Generator) -> Network
 
 def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Source:
     """A source from a wider range than the usual one of its kind."""
-    reach_km = shapes.log_uniform(rng, *((70, 450) if kind == "regional" else (0.2, 5)))
+    regional = kind == "regional"
+    reach_km = shapes.log_uniform(rng, *((70, 600) if regional else (0.2, 5)))
     azimuth = rng.uniform(0, 2 * np.pi)
     deep = kind in _DEEP_KM and rng.random() < _DEEP_SHARE
     source = network.source(
@@ -97,7 +99,7 @@ def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Sourc
         east_km=reach_km * np.sin(azimuth),
         north_km=reach_km * np.cos(azimuth),
         depth_km=rng.uniform(*_DEEP_KM[kind]) if deep else None,
-        snr_db=rng.triangular(6, 15, 45),
+        snr_db=rng.triangular(6, 15, 45) + regional * _REGIONAL_BOOST_DB,
         seed=int(rng.integers(2**62)),
     )
     frequency_hz = source.frequency_hz * shapes.log_uniform(rng, 0.8, 1.4)
