@@ -1,7 +1,7 @@
 """The report's figures, and those of scores, as Matplotlib figures.
 
-Each function returns a new `Figure` that pyplot does not know of: save it with `savefig`, or let
-a notebook show it. A `catalog` is a list of Events, or a catalogue table, QuakeML file or store.
+Each function returns a new `Figure` that pyplot does not know of; save it with `savefig`.
+A `catalog` is a list of Events, or a catalogue table, QuakeML file or store.
 `waveforms`, `stations` and `settings` are as for `volcfast.run`.
 """
 

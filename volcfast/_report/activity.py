@@ -79,6 +79,5 @@ class _Sums:
             width = _NEXT_MINUTES.get(width, 2 * width)
         old_starts = (first // self._minutes + np.arange(old.shape[2])) * self._minutes
         self._totals, self._minutes = np.zeros((3, len(self._rows), bins)), width
-        into = (slice(None), slice(old.shape[1]), old_starts // width - first // width)
-        np.add.at(self._totals, into, old)
+        np.add.at(self._totals[:, : old.shape[1]].T, old_starts // width - first // width, old.T)
         return first // width

@@ -18,14 +18,15 @@ from volcfast._time import DAY
 
 MOST_EVENTS = 200
 MOST_BYTES = 10_000_000
-LEAST_SECONDS, SECONDS_PER_CHANNEL_DAY, MOST_SECONDS = 1.0, 0.1, 30.0  # of CPU time
 
+# CPU seconds. Each rate is a small part of what the pipeline spends on the same thing.
+_LEAST_S, _PER_CHANNEL_DAY_S, _PER_EVENT_S, _MOST_S = 1.0, 0.1, 0.002, 30.0
 _MOST_POINTS = 3000  # of a trace; a longer one is drawn from its extremes
 
 
-def seconds_allowed(channel_days: float) -> float:
-    """The time for details, which grows with the data but far more slowly than processing it."""
-    return min(LEAST_SECONDS + SECONDS_PER_CHANNEL_DAY * channel_days, MOST_SECONDS)
+def seconds_allowed(channel_days: float, events: int) -> float:
+    """The time for details, which grows with the work that the run has done."""
+    return min(_LEAST_S + _PER_CHANNEL_DAY_S * channel_days + _PER_EVENT_S * events, _MOST_S)
 
 
 def pack_details(

@@ -16,7 +16,7 @@ COLUMNS = 1800
 LEVELS_PER_LINE = 64  # of the envelope's integers, in the distance between two lines
 NO_DATA = -128
 
-_LINE_SECONDS = (10, 30, 60, 120, 300, 600, 900, 1800)
+_LINE_SECONDS = (30, 60, 120, 300, 600, 900, 1800)
 _LINES = 24  # at most, unless even the longest lines need more
 _NOISE_HEIGHTS = (0.02, 0.08)  # the least and the greatest, as shares of that distance
 _MOST_SHEETS = 8

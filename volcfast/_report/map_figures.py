@@ -15,7 +15,7 @@ _MOST_ERRORS = 400  # more would hide the events themselves
 
 
 def map_figure(events: Sequence[Event], chart: Chart) -> Figure:
-    figure, axes = new_figure(7.5, 6.5)
+    figure, axes = new_figure(8.4, 6.5)
     draw_map(axes, chart, colours_of(events))
     add_class_key(axes, events, flagged=bool(chart.places.flagged.any()))
     return figure
@@ -83,5 +83,5 @@ def _draw_origins(
 
 def _draw_site(axes: Axes, site: Site, x: float, y: float) -> None:
     axes.plot(x, y, "k^", mfc="black" if site.has_data else "white")
-    offset = {"xytext": (0, 6), "textcoords": "offset points"}
-    axes.annotate(plain(site.name), (x, y), ha="center", fontsize="small", **offset)
+    name = plain(site.name)
+    axes.annotate(name, (x, y), (0, 6), textcoords="offset points", ha="center", size="small")

@@ -42,6 +42,7 @@ def write_report(
     waveforms: Readable | None = None,
     data_paths: Sequence[str | os.PathLike[str]] = (),
     locator: Locator | None = None,
+    detail_seconds: float | None = None,
 ) -> None:
     """Replace `path` with the report of a store.
 
@@ -49,6 +50,7 @@ def write_report(
         waveforms: Without them there is no helicorder, and events open without their traces.
         data_paths: The input files or folders, which a saved labels table points to.
         locator: Maps the fit around each event that has waveforms.
+        detail_seconds: The CPU time for events' waveforms, instead of one that suits a run.
     """
     band = check_band(band)
     events = list(store.events())
@@ -75,7 +77,7 @@ def write_report(
                 make_closeup, waveforms=waveforms, band=band, locator=locator, frame=chart.frame
             ),
             most_bytes=min(details.MOST_BYTES, MOST_BYTES - len(parcels["overview"])),
-            most_seconds=details.seconds_allowed(channel_days),
+            most_seconds=detail_seconds or details.seconds_allowed(channel_days, len(events)),
         )
         parcels |= {f"event-{row}": parcel for row, parcel in chosen.items()}
     with replacing(path) as scratch:

@@ -7,9 +7,10 @@ from volcfast._report.columns import UNLABELLED
 
 NO_CLASS = "#7d8590"
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, and then Paul Tol's.
-COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-COLOURS += ("#332288", "#999933", "#882255", "#44aa99", "#661100", "#aa4499")
+# Colours that colour-blind readers can tell apart.
+_OKABE_ITO = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_PAUL_TOL = ("#332288", "#999933", "#882255", "#44aa99", "#661100", "#aa4499")
+COLOURS = _OKABE_ITO + _PAUL_TOL
 
 # The usual classes keep their colours from one report to the next.
 _USUAL = {"vt": 0, "lp": 1, "tr": 2, "tc": 3, "av": 4, "hy": 5}

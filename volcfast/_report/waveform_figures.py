@@ -40,23 +40,22 @@ def helicorder_figure(sheet: Sheet, events: Sequence[Event]) -> Figure:
     digits = slice(11, 16 if sheet.line_ns >= MINUTE else 19)
     axes.set_yticks(range(lines), [format_time(time_ns)[digits] for time_ns in starts_ns[:-1]])
     axes.set(xlim=(0, sheet.line_ns / MINUTE), ylim=(lines, -1), xlabel="Minutes")
-    day, spacing = format_time(sheet.start_ns)[:10], f"{sheet.line_amplitude:.3g}"
-    figure.suptitle(plain(f"{sheet.channel}, {day} UTC. Lines are {spacing} input units apart."))
+    day, spacing = format_time(sheet.start_ns)[:10], float(f"{sheet.line_amplitude:.3g}")
+    figure.suptitle(plain(f"{sheet.channel}, {day} UTC. Lines are {spacing:g} input units apart."))
     add_class_key(axes, shown)
     return figure
 
 
 def event_figure(event: Event, closeup: Closeup, chart: Chart) -> Figure:
     figure = Figure(figsize=(13 if event.origin else 9, 7.5), layout="constrained")
-    grid = figure.add_gridspec(3, 3 if event.origin else 2)
-    traces = figure.add_subplot(grid[:2, :2])
+    grid = figure.add_gridspec(1, 3 if event.origin else 2)
+    traces, below = figure.add_subfigure(grid[:2]).subplots(2, sharex=True, height_ratios=(5, 2))
     _draw_traces(traces, closeup, event.onset_ns)
     add_caveat(traces, [event])
-    below = figure.add_subplot(grid[2, :2], sharex=traces)
     _draw_spectrogram(below, closeup.spectrogram, event.onset_ns)
     traces.set_xlim((np.array([closeup.start_ns, closeup.end_ns]) - event.onset_ns) / SECOND)
     if event.origin:
-        axes = figure.add_subplot(grid[:, 2])
+        axes = figure.add_subfigure(grid[2]).subplots()
         if closeup.fit_map:
             _draw_fit(axes, closeup.fit_map)
         draw_map(axes, chart, colours_of([event]))
@@ -74,8 +73,8 @@ def _draw_traces(axes: Axes, closeup: Closeup, onset_ns: int) -> None:
             ("denoised", trace.denoised, "navy"),
         ):
             centred = block.samples - block.samples.mean(dtype=np.float64)
-            seconds = (block.start_ns - onset_ns) / SECOND
-            seconds += np.arange(len(centred)) / block.sampling_rate
+            first_s = (block.start_ns - onset_ns) / SECOND
+            seconds = first_s + np.arange(len(centred)) / block.sampling_rate
             heights = 0.48 * centred / (np.abs(centred).max() or 1)
             axes.plot(seconds, line - heights, color=colour, lw=0.6, label=None if line else name)
         for pick in trace.picks:

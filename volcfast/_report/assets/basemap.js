@@ -28,7 +28,9 @@ export function drawGraticule(plot, frame) {
     plot.yAxis(numberTicks(plot.y.range, 6), "km");
     return;
   }
-  const perDegree = toKm(frame, frame.latitude + 0.01, frame.longitude + 0.01).map((km) => 100 * km);
+  const perDegree = toKm(frame, frame.latitude + 0.01, frame.longitude + 0.01).map(
+    (km) => 100 * km,
+  );
   const longitudes = plot.x.range.map((km) => frame.longitude + km / perDegree[0]);
   const latitudes = plot.y.range.map((km) => frame.latitude + km / perDegree[1]);
   const pixelOf = (latitude, longitude) => {
@@ -56,11 +58,12 @@ function roundDegrees(range, most) {
 }
 
 /** Triangles, hollow for a station without data, with each name where it covers no other. */
-export function drawSites(plot, sites, pixelOf) {
+export function drawSites(plot, sites, pixelOf, { named = true } = {}) {
   const { context } = plot;
   const taken = sites.map(pixelOf).map(([x, y]) => ({ x, y, reach: 6 }));
   const covers = (a, b) => Math.abs(a.x - b.x) < a.reach + b.reach && Math.abs(a.y - b.y) < 12;
-  const isInside = ({ x, y, reach }) => plot.holds(x - reach, y - 6) && plot.holds(x + reach, y + 6);
+  const isInside = ({ x, y, reach }) =>
+    plot.holds(x - reach, y - 6) && plot.holds(x + reach, y + 6);
   for (const site of sites) {
     const [x, y] = pixelOf(site);
     const [fillStyle, strokeStyle] = site.has_data ? [INK, "#fff"] : ["#fff", MUTED];
@@ -69,10 +72,15 @@ export function drawSites(plot, sites, pixelOf) {
     context.fill(triangle);
     context.stroke(triangle);
     const reach = context.measureText(site.name).width / 2 + 1;
-    const spot = [[0, -15], [reach + 8, 0], [-reach - 8, 0], [0, 13]]
+    const spot = [
+      [0, -15],
+      [reach + 8, 0],
+      [-reach - 8, 0],
+      [0, 13],
+    ]
       .map(([across, down]) => ({ x: x + across, y: y + down, reach }))
       .find((each) => isInside(each) && !taken.some((other) => covers(each, other)));
-    if (!spot) continue;
+    if (!named || !spot) continue;
     taken.push(spot);
     plot.label(site.name, spot.x, spot.y, "center", site.has_data ? INK : MUTED);
   }
@@ -82,7 +90,12 @@ export function drawScaleBar(plot) {
   const km = Number(roundStep(plot.width / plot.x.slope / 9).toPrecision(1));
   const [left, y] = [plot.left + 14, plot.bottom - 14];
   const right = left + km * plot.x.slope;
-  const bar = [[left, y - 5], [left, y], [right, y], [right, y - 5]];
+  const bar = [
+    [left, y - 5],
+    [left, y],
+    [right, y],
+    [right, y - 5],
+  ];
   plot.line(bar, "#ffffffdd", 4);
   plot.line(bar, INK, 1.5);
   plot.label(km < 1 ? `${1000 * km} m` : `${km} km`, (left + right) / 2, y - 11, "center");
@@ -90,7 +103,9 @@ export function drawScaleBar(plot) {
 
 /** The 90% confidence ellipse of a row of places, as the context's path. */
 export function traceEllipse(plot, places, row) {
-  const [major, minor] = [places.major_km[row], places.minor_km[row]].map((km) => km * plot.x.slope);
+  const [major, minor] = [places.major_km[row], places.minor_km[row]].map(
+    (km) => km * plot.x.slope,
+  );
   const [x, y] = [plot.x(places.east_km[row]), plot.y(places.north_km[row])];
   plot.context.beginPath();
   plot.context.ellipse(x, y, minor, major, places.azimuth_deg[row] * RADIAN, 0, 2 * Math.PI);

@@ -102,7 +102,9 @@ export class Catalogue extends EventTarget {
       .concat(flags[row], origin_flags[row])
       .join(" ")
       .toLowerCase();
-    return this.#searchTexts[row].includes(word) || this.labels.of(row).toLowerCase().includes(word);
+    return (
+      this.#searchTexts[row].includes(word) || this.labels.of(row).toLowerCase().includes(word)
+    );
   }
 }
 

@@ -44,7 +44,9 @@ export class Closeup {
     byId("map-caption").textContent = [
       fit && `Shading: how well each place fits, at ${fixed(fit.depth_km, 1)} km depth.`,
       this.catalogue.report.tracks[row] && "Small marks: the location in sliding windows.",
-    ].filter(Boolean).join(" ");
+    ]
+      .filter(Boolean)
+      .join(" ");
     this.draw();
   }
 
@@ -97,7 +99,14 @@ function tracePoints(plot, { peak, roots }, start, end) {
 function drawPick(plot, seconds, line, phase) {
   const [x, colour] = [plot.x(seconds), PICK_COLOURS[phase] ?? MUTED];
   plot.context.setLineDash(phase ? [] : [3, 2]);
-  plot.line([[x, plot.y(line + 0.1)], [x, plot.y(line + 0.9)]], colour, 1.2);
+  plot.line(
+    [
+      [x, plot.y(line + 0.1)],
+      [x, plot.y(line + 0.9)],
+    ],
+    colour,
+    1.2,
+  );
   plot.context.setLineDash([]);
   plot.label(phase, x - 3, plot.y(line + 0.82), "right", colour);
 }
@@ -131,8 +140,19 @@ function paintPlace(plot, { catalogue, row, detail }) {
     const track = report.tracks[row];
     if (track) {
       const steps = [...track.trusted.keys()];
-      drawCrosses(plot, steps.filter((step) => track.flagged[step]), pixelIn(track), 2);
-      drawDots(plot, steps.filter((step) => track.trusted[step]), pixelIn(track), colourOf, 2.5);
+      drawCrosses(
+        plot,
+        steps.filter((step) => track.flagged[step]),
+        pixelIn(track),
+        2,
+      );
+      drawDots(
+        plot,
+        steps.filter((step) => track.trusted[step]),
+        pixelIn(track),
+        colourOf,
+        2.5,
+      );
     }
     if (events.flagged[row]) {
       drawCrosses(plot, [row], pixelIn(events), 7);

@@ -3,7 +3,14 @@
 import { Closeup } from "./closeup.js";
 import { byId, element, fillList, showTip, swatch } from "./dom.js";
 import {
-  degreesText, fixed, flagMeaning, grouped, labelName, significant, timeText, withUnit,
+  degreesText,
+  fixed,
+  flagMeaning,
+  grouped,
+  labelName,
+  significant,
+  timeText,
+  withUnit,
 } from "./format.js";
 import { isClass } from "./labels.js";
 import { unpack } from "./unpack.js";

@@ -11,9 +11,11 @@ const FLAG_MEANINGS = new Map([
   ["grid_edge", "at the edge of the search grid"],
   ["large_error", "the error is large for this network"],
   ["maybe_distant", "it may come from outside the network"],
+  ["missing_station", "a station that the learned locator needs has no data"],
   ["other_event", "the arrivals may be another event's"],
   ["poor_fit", "many arrivals do not fit"],
   ["stations_in_line", "the stations lie on a line"],
+  ["unfamiliar", "it is unlike the events that trained the locator"],
   ["weak_correlation", "the stations agree only weakly"],
 ]);
 
@@ -40,7 +42,12 @@ export function significant(value) {
 }
 
 export function spanText(ms) {
-  const units = [[365.25 * DAY, "year"], [DAY, "day"], [HOUR, "hour"], [MINUTE, "minute"]];
+  const units = [
+    [365.25 * DAY, "year"],
+    [DAY, "day"],
+    [HOUR, "hour"],
+    [MINUTE, "minute"],
+  ];
   const [size, name] = units.find(([each]) => ms >= each) ?? [SECOND, "second"];
   return counted(Number((ms / size).toPrecision(2)), name);
 }

@@ -57,7 +57,10 @@ function paintSheet(plot, catalogue, sheet, owners) {
   plot.setRanges([0, sheet.line_ms], [lines - 1 + OVERHANG, -OVERHANG]);
   const [unit, name] = sheet.line_ms > 2 * MINUTE ? [MINUTE, "Minutes"] : [SECOND, "Seconds"];
   const step = Math.max(timeStep(sheet.line_ms / 12), unit);
-  plot.xAxis(multiples(plot.x.range, step).map((ms) => [ms, String(ms / unit)]), name);
+  plot.xAxis(
+    multiples(plot.x.range, step).map((ms) => [ms, String(ms / unit)]),
+    name,
+  );
   const width = plot.width / columns;
   for (let line = 0; line < lines; line++) {
     const start = timeText(sheet.start_ms + line * sheet.line_ms, sheet.line_ms < MINUTE ? 19 : 16);

@@ -58,7 +58,8 @@ export function setUpLocations(catalogue) {
 
 /** The ranges that hold some rows, and another extent if there is one. */
 function extentOf(events, rows, other = {}) {
-  const range = (axis) => paddedRange(rows.map((row) => events[axis][row]).concat(other[axis]), 0.2);
+  const range = (axis) =>
+    paddedRange(rows.map((row) => events[axis][row]).concat(other[axis]), 0.2);
   const axes = ["east_km", "north_km", "depth_km"];
   return rows.length ? Object.fromEntries(axes.map((axis) => [axis, range(axis)])) : null;
 }
@@ -91,7 +92,8 @@ function paintSection(plot, view, map) {
       context.moveTo(x, y - reach);
       context.lineTo(x, y + reach);
     });
-    drawSites(plot, sites, (site) => [plot.x(site[axis]), plot.y(site.depth_km)]);
+    const pixelOf = (site) => [plot.x(site[axis]), plot.y(site.depth_km)];
+    drawSites(plot, sites, pixelOf, { named: false });
   });
 }
 
@@ -101,7 +103,8 @@ function drawOrigins(plot, { catalogue, trusted, flagged, errors }, traceError) 
   drawCrosses(plot, flagged, plot.pixelOf);
   for (const row of errors ? trusted : []) {
     traceError(row);
-    const strokeStyle = colourOf(row) + (trusted.length > 100 ? "20" : trusted.length > 20 ? "40" : "70");
+    const strokeStyle =
+      colourOf(row) + (trusted.length > 100 ? "20" : trusted.length > 20 ? "40" : "70");
     Object.assign(plot.context, { strokeStyle, lineWidth: 1 }).stroke();
   }
   drawDots(plot, trusted, plot.pixelOf, colourOf);
@@ -114,5 +117,7 @@ function mapNote(plot, { trusted, flagged }) {
     !shown.length && "No located event to show.",
     outside && `${counted(outside, "origin")} ${outside > 1 ? "lie" : "lies"} outside this view.`,
     trusted.length > MOST_ERRORS && `Errors are drawn for up to ${grouped(MOST_ERRORS)} events.`,
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
 }

@@ -51,7 +51,8 @@ export class Plot {
   setEqualRanges(xRange, yRange) {
     const size = ([low, high]) => high - low;
     const unit = Math.max(size(xRange) / this.width, size(yRange) / this.height);
-    const around = ([low, high], pixels) => [-1, 1].map((s) => (low + high + s * unit * pixels) / 2);
+    const around = ([low, high], pixels) =>
+      [-1, 1].map((s) => (low + high + s * unit * pixels) / 2);
     this.setRanges(around(xRange, this.width), around(yRange, this.height));
   }
 
@@ -59,7 +60,13 @@ export class Plot {
   xAxis(ticks, title = "") {
     for (const [value, text] of ticks) {
       const x = Math.round(this.x(value)) + 0.5;
-      this.line([[x, this.top], [x, this.bottom + 4]], FAINT);
+      this.line(
+        [
+          [x, this.top],
+          [x, this.bottom + 4],
+        ],
+        FAINT,
+      );
       const fits = x + this.context.measureText(text).width / 2 < this.canvas.clientWidth;
       if (this.margins.bottom > 20 && fits) this.text(text, x, this.bottom + 13, "center");
     }
@@ -69,7 +76,13 @@ export class Plot {
   yAxis(ticks, title = "") {
     for (const [value, text] of ticks) {
       const y = Math.round(this.y(value)) + 0.5;
-      this.line([[this.left - 4, y], [this.right, y]], FAINT);
+      this.line(
+        [
+          [this.left - 4, y],
+          [this.right, y],
+        ],
+        FAINT,
+      );
       this.text(text, this.left - 7, y, "right");
     }
     this.context.save();
@@ -146,26 +159,30 @@ export class Plot {
         sorted(...ys, this.top, this.bottom),
       ];
     };
+    const finish = () => {
+      if (start) this.context.putImageData(start.picture, 0, 0);
+      start = null;
+    };
     canvas.addEventListener("pointerdown", (pointer) => {
-      start = { offsetX: pointer.offsetX, offsetY: pointer.offsetY };
+      const picture = this.context.getImageData(0, 0, canvas.width, canvas.height);
+      start = { offsetX: pointer.offsetX, offsetY: pointer.offsetY, picture };
       canvas.setPointerCapture(pointer.pointerId);
     });
     canvas.addEventListener("pointermove", (pointer) => {
       if (!start) return;
       const [[left, right], [top, bottom]] = corners(pointer);
-      this.draw();
+      this.context.putImageData(start.picture, 0, 0);
       this.context.fillStyle = "#0969da26";
       this.context.fillRect(left, top, right - left, bottom - top);
     });
     canvas.addEventListener("pointerup", (pointer) => {
       if (!start) return;
       const [xs, ys] = corners(pointer);
-      start = null;
+      finish();
       this.dragged = Math.min(xs[1] - xs[0], ys[1] - ys[0]) >= LEAST_DRAG;
       if (this.dragged) zoom(xs.map(this.x.invert), ys.reverse().map(this.y.invert));
-      this.draw();
     });
-    canvas.addEventListener("pointercancel", () => (start = null));
+    canvas.addEventListener("pointercancel", finish);
     canvas.addEventListener("dblclick", () => zoom(null));
   }
 

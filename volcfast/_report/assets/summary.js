@@ -1,7 +1,16 @@
 // The head and the foot of the page: what was processed, what was found, and the caveats.
 
 import { byId, element, fillList } from "./dom.js";
-import { DAY, counted, degreesText, grouped, percent, spanText, timeText } from "./format.js";
+import {
+  DAY,
+  MINUTE,
+  counted,
+  degreesText,
+  grouped,
+  percent,
+  spanText,
+  timeText,
+} from "./format.js";
 
 const MOST_CAVEATS = 4;
 
@@ -11,11 +20,11 @@ export function showSummary(catalogue) {
   const { coverage, channels } = report.activity;
   const [trusted, flagged] = [total(events.trusted), total(events.flagged)];
   fillList(byId("totals"), [
-    ["events", grouped(events.id.length)],
+    [events.id.length === 1 ? "event" : "events", grouped(events.id.length)],
     ["located", grouped(trusted)],
     ["unreliably located", grouped(flagged)],
     ["not located", grouped(events.id.length - trusted - flagged)],
-    ["channels", grouped(channels.length)],
+    [channels.length === 1 ? "channel" : "channels", grouped(channels.length)],
     ["data available", availability(total(coverage) / coverage.length)],
   ]);
   const { frame, sites } = report.chart;
@@ -24,22 +33,30 @@ export function showSummary(catalogue) {
     span ? `${periodText(span)} (${spanText(span[1] - span[0])})` : "No data",
     sites.length && `${counted(sites.length, "station")} around ${centre}`,
     `${report.band.join("–")} Hz`,
-  ].filter(Boolean).join("  ·  ");
+  ]
+    .filter(Boolean)
+    .join("  ·  ");
   if (span) document.title += `, ${timeText(span[0], 10)}`;
   showCaveats(report.caveats, events.id.length);
   const settings = Object.entries(report.settings).filter(([, value]) => value !== null);
-  fillList(byId("settings"), settings.map(([name, value]) => [name, JSON.stringify(value)]));
+  fillList(
+    byId("settings"),
+    settings.map(([name, value]) => [name, JSON.stringify(value)]),
+  );
   byId("version").textContent = report.version;
 }
 
 export function periodText([start, end]) {
-  const length = end - start > 20 * DAY ? 10 : start % 60000 || end % 60000 ? 19 : 16;
+  const length = end - start > 20 * DAY ? 10 : start % MINUTE || end % MINUTE ? 19 : 16;
   const [from, to] = [timeText(start, length), timeText(end, length)];
   return `${from} to ${from.slice(0, 10) === to.slice(0, 10) ? to.slice(11) : to} UTC`;
 }
 
-/** Never rounded up to 100%, which would hide a gap. */
-const availability = (share) => (share < 0.9999 && share > 0.99 ? "over 99%" : percent(share));
+/** Never rounded to all or nothing, which would hide a gap or deny the data. */
+function availability(share) {
+  if (share > 0.99 && share < 0.9999) return "over 99%";
+  return share > 0 && share < 0.01 ? "under 1%" : percent(share);
+}
 
 function showCaveats(caveats, eventCount) {
   const texts = caveats.slice(0, MOST_CAVEATS).map(([text, count]) => {

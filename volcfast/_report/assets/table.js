@@ -2,7 +2,14 @@
 
 import { byId, element, swatch } from "./dom.js";
 import {
-  fixed, flagMeaning, flagName, grouped, labelName, percent, significant, timeText,
+  fixed,
+  flagMeaning,
+  flagName,
+  grouped,
+  labelName,
+  percent,
+  significant,
+  timeText,
 } from "./format.js";
 
 const PAGE_ROWS = 25;
@@ -66,7 +73,10 @@ export class EventTable extends EventTarget {
     const isBlank = (row) => Number.isNaN(values[row]) || values[row] === "";
     const order = (a, b) => sign * ((values[a] > values[b]) - (values[a] < values[b]));
     const { rows } = this.catalogue;
-    this.rows = rows.filter((row) => !isBlank(row)).sort(order).concat(rows.filter(isBlank));
+    this.rows = rows
+      .filter((row) => !isBlank(row))
+      .sort(order)
+      .concat(rows.filter(isBlank));
     for (const column of this.columns) {
       column.header.ariaSort = column.key !== key ? null : sign > 0 ? "ascending" : "descending";
     }
@@ -120,17 +130,29 @@ function tableColumns(catalogue) {
   const column = (heading, key, value, cell, className = "") => {
     return { heading, key, value, cell, className };
   };
-  const numeric = (className) => ([heading, key, text]) => {
-    const value = (row) => events[key][row];
-    return column(heading, key, value, (row) => [text(value(row))], className);
-  };
+  const numeric =
+    (className) =>
+    ([heading, key, text]) => {
+      const value = (row) => events[key][row];
+      return column(heading, key, value, (row) => [text(value(row))], className);
+    };
   const flagsOf = (row) => events.origin_flags[row].concat(events.flags[row]).join();
   // The model's confidence says nothing about a label that replaced its own.
   const confidenceOf = (row) => (labels.isChanged(row) ? NaN : events.confidence[row]);
   const confidenceCell = (row) => [percent(confidenceOf(row))];
   return [
-    column("Time, UTC", "time_ms", (row) => events.time_ms[row], (row) => timeCell(catalogue, row)),
-    column("Class", "label", (row) => labels.of(row), (row) => classCell(catalogue, row)),
+    column(
+      "Time, UTC",
+      "time_ms",
+      (row) => events.time_ms[row],
+      (row) => timeCell(catalogue, row),
+    ),
+    column(
+      "Class",
+      "label",
+      (row) => labels.of(row),
+      (row) => classCell(catalogue, row),
+    ),
     column("Conf.", "confidence", confidenceOf, confidenceCell, "number"),
     ...MEASURES.map(numeric("number")),
     ...(events.match_score.some(Number.isFinite) ? MATCHES.map(numeric("number")) : []),

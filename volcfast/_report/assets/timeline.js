@@ -22,20 +22,23 @@ export function setUpTimeline(catalogue) {
   byId("availability").style.height = `${44 + AVAILABILITY_ROW * activity.channels.length}px`;
 
   const painters = [
-    ["counts", paintCounts, 24],
-    ["frequency-index", paintFrequencyIndex, 24],
-    ["rsam", paintRsam, 24],
-    ["availability", paintAvailability, 40],
+    { id: "counts", paint: paintCounts, showsEvents: true },
+    { id: "frequency-index", paint: paintFrequencyIndex, showsEvents: true },
+    { id: "rsam", paint: paintRsam },
+    { id: "availability", paint: paintAvailability, bottom: 40 },
   ];
-  for (const [id, paint, bottom] of painters) {
+  for (const { id, paint, showsEvents, bottom = 24 } of painters) {
     let find;
-    const plot = new Plot(id, { left: TIMELINE_LEFT, bottom }, () => (find = paint(plot, catalogue)));
+    const margins = { left: TIMELINE_LEFT, bottom };
+    const plot = new Plot(id, margins, () => (find = paint(plot, catalogue)));
     plot.onPoint((x, y) => find(x, y));
     plot.onZoom((timeRange) => {
       const usable = !timeRange || timeRange[1] - timeRange[0] > SHORTEST_RANGE_MS;
       if (usable) catalogue.setFilter({ timeRange });
     });
-    catalogue.follow(() => plot.draw());
+    catalogue.follow(() => {
+      if (showsEvents || plot.x?.range !== catalogue.timeRange) plot.draw();
+    });
     if (id === "rsam") choice.onchange = () => plot.draw();
   }
 }
@@ -50,7 +53,11 @@ function paintCounts(plot, catalogue) {
   const bins = new Map();
   for (const row of rows) {
     const bin = Math.floor(events.time_ms[row] / step);
-    if (!bins.has(bin)) bins.set(bin, order.map(() => 0));
+    if (!bins.has(bin))
+      bins.set(
+        bin,
+        order.map(() => 0),
+      );
     bins.get(bin)[order.indexOf(labels.of(row))]++;
   }
   const totals = [...bins.values()].map((counts) => counts.reduce((a, b) => a + b));
@@ -123,7 +130,12 @@ function paintAvailability(plot, catalogue) {
         if (!states[first]) continue;
         context.fillStyle = states[first];
         const width = Math.max((last - first) * bin_ms * plot.x.slope, 1);
-        context.fillRect(plot.x(start_ms + first * bin_ms), plot.y(row) + 2, width, plot.y.slope - 4);
+        context.fillRect(
+          plot.x(start_ms + first * bin_ms),
+          plot.y(row) + 2,
+          width,
+          plot.y.slope - 4,
+        );
       }
     });
   });
@@ -138,5 +150,5 @@ function paintAvailability(plot, catalogue) {
 
 function setTimeAxis(plot, { timeRange }, yRange, title = "") {
   plot.setRanges(timeRange, yRange);
-  plot.xAxis(timeTicks(timeRange, Math.max(plot.width / 85, 2)), title);
+  plot.xAxis(timeTicks(timeRange, Math.max(plot.width / 85, 3)), title);
 }
