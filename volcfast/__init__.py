@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from volcfast._denoise.denoiser import Denoiser, denoise
     from volcfast._errors import InputError
     from volcfast._event import Classification, Event, Origin, Pick
+    from volcfast._live.monitor import Monitor
     from volcfast._pipeline.batch import run
     from volcfast._settings import Settings
     from volcfast._tables.stations import Station, read_stations
@@ -31,6 +32,7 @@ _HOMES = {
     "Denoiser": "_denoise.denoiser",
     "Event": "_event",
     "InputError": "_errors",
+    "Monitor": "_live.monitor",
     "Origin": "_event",
     "Pick": "_event",
     "Settings": "_settings",
@@ -54,6 +56,7 @@ __all__ = [
     "Denoiser",
     "Event",
     "InputError",
+    "Monitor",
     "Origin",
     "Pick",
     "Settings",

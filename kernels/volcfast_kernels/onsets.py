@@ -50,7 +50,7 @@ def amplitude_jumps(
     """From `count` ticks, the RMS of the `short` ticks from i over that of `spans * short` before.
 
     In a fast decaying coda the last few spans stand in for the long window, which still holds the
-    earlier event. `sums[i]` gets the short sum. `jumps[i]` is set where both windows lie within the ticks.
+    earlier event. `sums[i]` gets the short sum, and `jumps[i]` is set where both windows fit.
     """
     for i in range(0, count - short + 1, LANES):
         total = splat(0)

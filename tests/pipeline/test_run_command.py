@@ -104,7 +104,8 @@ def test_serving_imports_no_heavy_library(site):
         import sys, volcfast._live.service
         from volcfast._cli.main import main
         main(["run", "data", "--stations", "stations.csv", "--out", "out"], standalone_mode=False)
-        print(sorted({"torch", "obspy", "sklearn", "matplotlib", "scipy.signal"} & set(sys.modules)))
+        heavy = {"torch", "obspy", "sklearn", "matplotlib", "scipy.signal"}
+        print(sorted(heavy & set(sys.modules)))
     """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

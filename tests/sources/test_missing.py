@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tests.sources.made_up import assert_blocks, joined, noise, part
+from volcfast import Block
 from volcfast._sources.missing import FlatlineFilter, MissingFilter, split_missing
 
 

@@ -93,6 +93,17 @@ class Transaction:
         insert = "INSERT INTO events VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
         return [each for each in events if self._connection.execute(insert, _row(each)).rowcount]
 
+    def revise_event(self, event: Event) -> bool:
+        """Replace the stored event with this one's `event_id`, and say whether it differed."""
+        update = "UPDATE events SET onset_ns = ?2, time_ns = ?3, label = ?4, json = ?5"
+        changed = self._connection.execute(
+            f"{update} WHERE event_id = ?1 AND json != ?5", _row(event)
+        )
+        return changed.rowcount > 0
+
+    def remove_event(self, event_id: str) -> None:
+        self._connection.execute("DELETE FROM events WHERE event_id = ?", (event_id,))
+
     def add_amplitudes(self, rows: Iterable[AmplitudeRow]) -> None:
         """Store minutes. Of two rows for one channel and minute, the fuller, or else the later,
         is kept, so a restart in the middle of a minute cannot spoil it."""

@@ -16,10 +16,14 @@ class MinuteSums:
 
     sums: dict[int, list[float]] = field(default_factory=dict)
 
+    def add_coverage(self, start_ns: int, end_ns: int) -> None:
+        for minute in range(start_ns // MINUTE, (end_ns - 1) // MINUTE + 1):
+            covered_ns = min(end_ns, (minute + 1) * MINUTE) - max(start_ns, minute * MINUTE)
+            self._sums_of(minute)[0] += covered_ns / SECOND
+
     def add_sizes(self, start_ns: int, rate: float, sizes: np.ndarray, tick: int) -> None:
         """Add the summed absolute amplitudes of ticks of `tick` samples, `rate` to a second."""
         for sums, count, total in self._by_minute(start_ns, rate, sizes):
-            sums[0] += count / rate
             sums[1] += count * tick
             sums[2] += total
 
@@ -36,10 +40,18 @@ class MinuteSums:
         rows = []
         for minute in sorted(m for m in self.sums if (m + 1) * MINUTE <= before_ns):
             seconds, samples, size, frames, *powers = self.sums.pop(minute)
-            low, middle, high = [math.sqrt(power / max(frames, 1)) for power in powers]
-            coverage, rsam = min(round(seconds / 60, 4), 1.0), size / max(samples, 1)
+            low, middle, high = [
+                math.sqrt(power / frames) if frames else math.nan for power in powers
+            ]
+            coverage, rsam = (
+                min(round(seconds / 60, 4), 1.0),
+                size / samples if samples else math.nan,
+            )
             rows.append(AmplitudeRow(channel, minute * MINUTE, coverage, rsam, low, middle, high))
         return rows
+
+    def _sums_of(self, minute: int) -> list[float]:
+        return self.sums.setdefault(minute, [0.0] * 7)
 
     def _by_minute(self, start_ns: int, rate: float, values: np.ndarray) -> Iterator[tuple]:
         minute, into = divmod(start_ns, MINUTE)
@@ -50,5 +62,5 @@ class MinuteSums:
         totals = np.add.reduceat(values, edges, dtype=np.float64).tolist()
         for first, last, total in zip(edges, [*edges[1:], len(values)], totals, strict=True):
             if last > first:
-                yield self.sums.setdefault(minute, [0.0] * 7), last - first, total
+                yield self._sums_of(minute), last - first, total
             minute += 1

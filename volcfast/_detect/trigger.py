@@ -74,6 +74,7 @@ class ChannelTrigger:
         if restart:
             self.stop()
             self._start(block)
+        self.minutes.add_coverage(block.start_ns, block.end_ns)
         stft = framing(self.scales, self.rate).stft
         for first in range(0, len(block.samples), _CHUNK):
             chunk = block.samples[first : first + _CHUNK]

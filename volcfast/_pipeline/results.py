@@ -52,7 +52,12 @@ def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: 
 
 
 def export(
-    store: StoreReader, out: Path, locator: Any, waveforms: Any, data_paths: Sequence[Path]
+    store: StoreReader,
+    out: Path,
+    locator: Any,
+    waveforms: Any,
+    data_paths: Sequence[Path],
+    **budget: float,
 ) -> None:
     """Write the catalogue files and the report. `waveforms` and `locator` may be None."""
     from volcfast._report.page import write_report  # a live run never needs it
@@ -66,6 +71,7 @@ def export(
         waveforms=waveforms,
         data_paths=data_paths,
         locator=locator,
+        **budget,
     )
 
 
@@ -91,8 +97,9 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
 
 def _why_empty(store: StoreReader, analyst: Analyst) -> str:
     low, high = analyst.settings.band
-    minutes = sum(row.coverage for row in store.amplitudes() if row.rsam > 0)
     needed_s = analyst.scales.shortest_stretch_s
-    if minutes * 60 < needed_s:
+    if not any(
+        row.rsam > 0 and 60 * row.coverage >= min(needed_s, 30) for row in store.amplitudes()
+    ):
         return f"no channel has the {needed_s:.0f} s of unbroken signal that detection needs"
     return f"nothing in {low:g}-{high:g} Hz rose above the noise on enough stations"

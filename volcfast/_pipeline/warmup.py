@@ -36,7 +36,9 @@ def warm_up(analyst: Analyst) -> None:
     blocks = list(_recording(stations, analyst.scales, start_ns))
     if not blocks:
         return
-    PacketDecoder("warm-up").decode(b"".join(encode_records(replace(blocks[0], channel="X.X..Z"))))
+    PacketDecoder("warm-up").decode(
+        b"".join(encode_records(replace(blocks[0], channel="XX.A..HHZ")))
+    )
     pipeline = Pipeline(analyst)
     pipeline.watch(block.channel for block in blocks)
     pipeline.push(blocks)

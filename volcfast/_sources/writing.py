@@ -40,7 +40,8 @@ def encode_records(block: Block, *, record_length: int = 4096) -> Iterator[bytes
     codes = block.channel.split(".")
     try:
         lengths = zip(codes, _VERSION2_CODE_LENGTHS, strict=True)
-        version = 2 if all(len(code) <= longest for code, longest in lengths) else 3
+        fits = all(len(code) <= longest for code, longest in lengths) and len(codes[-1]) == 3
+        version = 2 if fits else 3
         traces = MS3TraceList()
         identifier, rate = nslc2sourceid(*codes), float(block.sampling_rate)
         traces.add_data(identifier, samples, sample_type, rate, starttime=int(block.start_ns))

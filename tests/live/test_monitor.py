@@ -1,0 +1,121 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import volcfast
+from tests.recordings import essence, packets, unrest
+from volcfast import Block, InputError, Monitor
+from volcfast._simulate.network import volcano_network
+from volcfast._time import DAY, SECOND
+
+NETWORK, _, BLOCKS = unrest()
+START = NETWORK.start_ns
+
+
+def stream(pieces, stations=NETWORK.stations, **options):
+    """The events that came before the flush, and all of them."""
+    monitor = Monitor(stations=stations, **options)
+    early = [event for piece in pieces for event in monitor.push(piece)]
+    return early, early + monitor.flush()
+
+
+@pytest.mark.parametrize(("seed", "longest_s"), [(0, 1.0), (1, 8.0), (2, 35.0)])
+def test_packets_of_any_size_and_order_give_the_events_of_run(seed, longest_s):
+    early, events = stream(packets(BLOCKS, seed, longest_s=longest_s))
+    assert events == volcfast.run(BLOCKS, stations=NETWORK.stations)
+    assert len(early) >= 4
+
+
+def test_whole_channels_one_after_another_work_too(expected):
+    assert essence(stream(BLOCKS)[1]) == expected
+
+
+def test_repeats_overlaps_and_other_sensors_change_nothing(expected):
+    slow = [Block("XX.S01..LHZ", START, 1.0, np.arange(600))]
+    second = [replace(BLOCKS[1], channel="XX.S02..HNZ", samples=BLOCKS[0].samples)]
+    assert essence(stream(packets(BLOCKS + BLOCKS[:3] + second, 3) + slow)[1]) == expected
+
+
+def test_gaps_and_runs_of_zeros_give_the_events_of_run():
+    blocks = [replace(block, samples=block.samples + 9000.0) for block in BLOCKS]
+    blocks[0].samples[25_000:26_000], blocks[1].samples[43_000:43_002] = 0, np.nan
+    blocks[2].samples[50_000:], blocks[3].samples[10_000:20_000] = np.nan, 5.0
+    expected = essence(volcfast.run(blocks, stations=NETWORK.stations))
+    assert essence(stream(packets(blocks, 4))[1]) == expected
+
+
+def test_a_late_station_is_waited_for_only_so_long_and_is_named():
+    pieces = packets(BLOCKS, 5, jitter_s=1)
+    late = [p for p in pieces if p.station == "XX.S05" and p.start_ns > START + 400 * SECOND]
+    early, events = stream([p for p in pieces if p not in late] + late, max_wait_s=20)
+    assert [event.missing_stations for event in early] == [()] * 3 + [("XX.S05",)] * 2
+    assert events == early
+
+
+@pytest.mark.parametrize("shift_ns", [3650 * DAY, 3600 * SECOND, -START])
+@pytest.mark.parametrize("position", [0, 300])
+def test_a_packet_with_an_absurd_time_stalls_nothing(expected, shift_ns, position):
+    pieces = packets(BLOCKS, 6)
+    pieces.insert(position, replace(pieces[0], start_ns=START + shift_ns))
+    early, events = stream(pieces)
+    assert len(early) >= 4
+    assert essence(events) == expected
+
+
+def test_a_station_with_a_wrong_clock_does_not_drag_the_others_along():
+    pieces = [
+        replace(p, start_ns=p.start_ns + 7168 * DAY) if p.station == "XX.S01" else p
+        for p in packets(BLOCKS, 7)
+    ]
+    early, _ = stream(pieces)
+    assert [event.missing_stations for event in early] == [("XX.S01",)] * 5
+
+
+def test_the_network_resumes_after_an_outage(expected):
+    later = [replace(block, start_ns=START + 3 * DAY) for block in BLOCKS]
+    _, events = stream(packets(BLOCKS, 8) + packets(later, 9))
+    assert essence(events[:5]) == essence(events[5:], 3 * DAY) == expected
+
+
+def test_tremor_is_announced_while_it_lasts():
+    monitor, announced, events = Monitor(stations=NETWORK.stations), {}, []
+    for piece in packets(BLOCKS, 10, longest_s=1, jitter_s=0):
+        events += monitor.push(piece)
+        for event in monitor.ongoing:
+            announced.setdefault(event.event_id, (piece.start_ns - event.onset_ns) / SECOND)
+    assert list(announced) == [events[2].event_id]
+    assert announced[events[2].event_id] < 60 < events[2].duration_s
+
+
+def test_the_caller_may_reuse_its_buffer(expected):
+    monitor, events, buffer = Monitor(stations=NETWORK.stations), [], np.empty(1000, np.int32)
+    for piece in packets(BLOCKS, 11):
+        buffer[: len(piece.samples)] = piece.samples
+        events += monitor.push(replace(piece, samples=buffer[: len(piece.samples)]))
+    assert essence(events + monitor.flush()) == expected
+
+
+def test_memory_stays_flat():
+    monitor, sizes = Monitor(), []
+    hour = volcano_network(2).record([], 3600)
+    tracemalloc.start()
+    for number in range(5):
+        blocks = [
+            replace(block, start_ns=block.start_ns + number * 3600 * SECOND) for block in hour
+        ]
+        for piece in packets(blocks, number, longest_s=40, jitter_s=0):
+            monitor.push(piece)
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[-1] < sizes[1] + 300_000
+
+
+@pytest.mark.parametrize(
+    "block",
+    [np.ones(5), Block("S01", 0, 100, np.ones(5)), Block("X.A..Z", 0, 0, np.ones(5))],
+)
+def test_bad_blocks_are_refused(block):
+    with pytest.raises(InputError):
+        Monitor().push(block)

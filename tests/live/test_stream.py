@@ -1,0 +1,140 @@
+"""`volcfast stream` as a real process."""
+
+import json
+import resource
+import signal
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+from subprocess import PIPE
+
+import numpy as np
+import pytest
+
+from tests.processes import PATIENCE_S, started, stored, wait_until
+from tests.recordings import essence, records, unrest
+from tests.seedlink_server import SeedLinkServer
+
+NETWORK, _, BLOCKS = unrest()
+RECORDS = records(BLOCKS)
+DATA = b"".join(record for _, record in RECORDS)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def piped(stations, out):
+    """Stream bytes through standard input: (exit status, JSON lines, standard error)."""
+
+    def run(data, *arguments, **options):
+        pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": PIPE}
+        arguments = ("stream", "-", "--stations", stations, "--out", out, *arguments)
+        with started(*arguments, **pipes, **options) as process:
+            output, errors = process.communicate(data, timeout=PATIENCE_S)
+        return process.returncode, list(map(json.loads, output.splitlines())), errors.decode()
+
+    return run
+
+
+def test_standard_input_gives_events_amplitudes_and_a_status(piped, out, expected):
+    status, lines, _ = piped(DATA)
+    assert status == 0
+    assert essence(stored(out)) == expected
+    assert [line["type"] for line in lines] == ["event"] * 2 + ["ongoing"] + ["event"] * 3
+    assert all("simulat" in line["note"] for line in lines if line["type"] == "event")
+    minutes = stored(out, lambda store: list(store.amplitudes()))
+    assert len(minutes) == 50
+    assert minutes[20].rsam > 2 * minutes[0].rsam  # the tremor, at the same station
+    channels = json.loads((out / "status.json").read_text())["channels"]
+    assert [channel["until"] for channel in channels.values()] == [
+        "2024-01-01T00:10:00.000000Z"
+    ] * 5
+    assert {channel["gaps"] for channel in channels.values()} == {0}
+
+
+def test_a_replay_doubles_nothing_and_revises_what_the_stop_cut_short(piped, out, expected):
+    _, before, _ = piped(DATA[: 512 * (len(RECORDS) // 2)])
+    assert "truncated" in before[-1]["flags"]
+    _, after, _ = piped(DATA)
+    assert [line["type"] for line in after] == ["revision", "event", "event"]
+    assert essence(stored(out)) == expected
+
+
+def test_stream_state_format_1_resumes(piped, out, expected):
+    """The file is the state after the first half of `DATA`."""
+    piped(DATA[: 512 * (len(RECORDS) // 2)])
+    state = Path(__file__).with_name("stream-state-1.bin").read_bytes()
+    with closing(sqlite3.connect(out / "catalog.sqlite")) as database, database:
+        database.execute("UPDATE state SET value = ?", (state,))
+    assert piped(DATA)[0] == 0
+    assert [each[:2] for each in essence(stored(out))] == [each[:2] for each in expected]
+
+
+def test_other_settings_are_refused(piped):
+    piped(DATA[:5120])
+    status, _, errors = piped(DATA, "--band", 2, 10)
+    assert status == 1
+    assert "made with other settings (band" in errors
+
+
+def test_a_full_disk_stops_it_with_the_store_intact(piped, out, expected):
+    def limit_file_size():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+
+    status, lines, errors = piped(DATA, preexec_fn=limit_file_size)
+    assert status == 1
+    assert "is full" in errors.splitlines()[-1]
+    assert "Traceback" not in errors
+    assert len(stored(out)) == sum(line["type"] == "event" for line in lines) < 5
+    piped(DATA)
+    assert essence(stored(out)) == expected
+
+
+@pytest.mark.parametrize(("version", "fault"), [(3, "drop_after"), (4, "stall_after")])
+def test_a_dropped_or_stalled_feed_is_resumed(stations, out, expected, version, fault):
+    with SeedLinkServer(RECORDS, version) as server:
+        setattr(server, fault, len(RECORDS) // 3)
+        arguments = ("--stations", stations, "--out", out, "--stall", 1)
+        with started("stream", server.address, *arguments) as process:
+            wait_until(lambda: len(stored(out)) == 5)
+            process.terminate()
+            assert process.wait(PATIENCE_S) == 0
+    assert essence(stored(out)) == expected
+    assert min(server.requests[1].values()) > len(RECORDS) // 4
+    status = json.loads((out / "status.json").read_text())
+    assert status["state"] == "stopped"
+    assert status["reconnections"] >= 2
+    assert sum(channel["duplicates"] for channel in status["channels"].values()) == 0
+
+
+def test_sigterm_flushes_the_event_in_progress(out):
+    with SeedLinkServer(RECORDS[: len(RECORDS) // 2]) as server:
+        with started("stream", server.address, "--out", out, stdout=PIPE) as process:
+            next(line for line in process.stdout if json.loads(line)["type"] == "ongoing")
+            process.terminate()
+            *_, last = map(json.loads, process.stdout)
+        assert "truncated" in last["flags"]
+    assert stored(out)[-1].event_id == last["event_id"]
+
+
+def test_killed_at_twenty_random_points_it_loses_and_doubles_nothing(stations, out, expected):
+    rng, printed = np.random.default_rng(0), []
+    with SeedLinkServer(RECORDS) as server:
+        arguments = ("stream", server.address, "--stations", stations, "--out", out)
+        for available in np.sort(rng.integers(20, len(RECORDS), 20)):
+            server.available, connections = available, len(server.requests)
+            with started(*arguments, stdout=PIPE) as process:
+                wait_until(lambda before=connections: len(server.requests) > before)
+                time.sleep(rng.uniform(0, 0.25))
+                process.kill()
+                printed += process.stdout.readlines()
+        server.available = len(RECORDS)
+        with started(*arguments):
+            wait_until(lambda: len(stored(out)) >= 5)
+    assert essence(stored(out)) == expected
+    assert len(set(printed)) == len(printed) > 0

@@ -1,0 +1,72 @@
+"""volcfast stream"""
+
+import signal
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volcfast._cli.pipeline_options import analyst_from, pipeline_options
+from volcfast._errors import InputError
+
+_SECONDS = click.FloatRange(0, 86400, min_open=True)
+
+
+@click.command()
+@click.argument("source", metavar="HOST:PORT")
+@pipeline_options
+@click.option(
+    "--select",
+    multiple=True,
+    metavar="SELECTOR",
+    help="A SeedLink selector such as HH? or 00EHZ. May be repeated.  [default: all channels]",
+)
+@click.option(
+    "--max-wait",
+    type=_SECONDS,
+    default=60.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to wait for a late channel.",
+)
+@click.option(
+    "--stall",
+    type=_SECONDS,
+    default=120.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="Reconnect after this long without data.",
+)
+def command(
+    source: str,
+    out: Path,
+    threads: int | None,
+    select: tuple[str, ...],
+    max_wait: float,
+    stall: float,
+    **options: Any,
+) -> None:
+    """Catalogue live data from SeedLink, or miniSEED from - (standard input).
+
+    Each event is committed to catalog.sqlite and then printed as a line of JSON. A restart with
+    the same --out resumes where it stopped. `export` turns the store into files and a report.
+    """
+    analyst = analyst_from(**options)
+
+    from volcfast._live.feeders import SeedLinkFeed, StandardInput
+    from volcfast._live.service import Service
+    from volcfast._pipeline import results
+    from volcfast._pipeline.warmup import warm_up
+
+    stations = analyst.inventory.stations
+    feeder = StandardInput() if source == "-" else SeedLinkFeed(source, stations, select, stall)
+    with results.open_store(out, analyst) as store:
+        service = Service(
+            feeder, analyst, store, click.echo, max_wait_s=max_wait, threads=threads or 1
+        )
+        for stop in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(stop, lambda *_: service.stopping.set())
+        warm_up(analyst)
+        service.run()
+    if source == "-" and service.damaged:
+        raise InputError("damaged input on standard input; the rest was processed")

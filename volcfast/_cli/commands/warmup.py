@@ -1,0 +1,26 @@
+"""volcfast warmup"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volcfast._cli.pipeline_options import analyst_from, setting_options
+
+
+@click.command()
+@click.option("--stations", type=Path, metavar="FILE", help="Needed with --locator.")
+@setting_options
+def command(**options: Any) -> None:
+    """Compile the kernels ahead of time.
+
+    Give it the options, the user and the NUMBA_CACHE_DIR that `run` or `stream` will have.
+    """
+    started = time.monotonic()
+    analyst = analyst_from(**options)
+
+    from volcfast._pipeline.warmup import warm_up
+
+    warm_up(analyst)
+    click.echo(f"The kernels are ready, after {time.monotonic() - started:.1f} s.")

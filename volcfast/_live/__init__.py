@@ -1,0 +1,1 @@
+"""Live data: the embeddable monitor, and the service behind `volcfast stream`."""

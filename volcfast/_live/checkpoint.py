@@ -1,0 +1,100 @@
+"""A live run's state as bytes: a line of JSON, then the raw arrays that it refers to.
+
+Only the classes listed here can be made from it, and nothing in it is run. Their fields are the
+format: a change to one needs a new `FORMAT_VERSION`, and a migration in `decode`.
+"""
+
+import json
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._detect.clock import Clock
+from volcfast._detect.episodes import Episode, NetworkState
+from volcfast._detect.history import History
+from volcfast._detect.impulsive import OnsetPicker
+from volcfast._detect.minutes import MinuteSums
+from volcfast._detect.scales import Scales
+from volcfast._detect.trigger import ChannelTrigger, Onset
+from volcfast._errors import InputError
+from volcfast._event import Pick
+from volcfast._live.feed import Feed
+from volcfast._live.gate import Gate
+from volcfast._live.intake import LiveState
+from volcfast._pipeline.core import Channel, PipelineState
+from volcfast._sources.missing import FlatlineFilter, MissingFilter
+from volcfast._window import Detection
+from volcfast_kernels.noise_tracker import NoiseTracker
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Checkpoint:
+    live: LiveState
+    positions: dict[str, int] = field(default_factory=dict)  # last sequence number, by station
+    announced: list[str] = field(default_factory=list)  # the tremors in progress
+    provisional: dict[str, int] = field(default_factory=dict)  # onsets of events closed by a stop
+
+
+_CLASSES: dict[str, Any] = {
+    each.__name__: each
+    for each in (
+        *(Checkpoint, LiveState, Gate, Feed, MissingFilter, Block),
+        *(PipelineState, Channel, FlatlineFilter, Clock, History, Detection, Pick),
+        *(NetworkState, Episode, ChannelTrigger, Onset, OnsetPicker, MinuteSums, Scales),
+        NoiseTracker,
+    )
+}
+_DTYPES = ("<i4", "<f4", "<f8")
+
+
+def encode(checkpoint: Checkpoint) -> bytes:
+    arrays = bytearray()
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            start, stored = len(arrays), value.astype(value.dtype.newbyteorder("<"), copy=False)
+            arrays.extend(stored.tobytes())
+            return {"array": [stored.dtype.str, value.size, start, value.shape]}
+        if type(value).__name__ in _CLASSES:
+            names = [each.name for each in fields(value)] if is_dataclass(value) else value._fields
+            return {type(value).__name__: {name: plain(getattr(value, name)) for name in names}}
+        if isinstance(value, dict):
+            return {"dict": [[key, plain(item)] for key, item in value.items()]}
+        if isinstance(value, list | tuple):
+            return {type(value).__name__: [plain(item) for item in value]}
+        return value.item() if isinstance(value, np.generic) else value
+
+    header = {"format_version": FORMAT_VERSION, "state": plain(checkpoint)}
+    return json.dumps(header).encode() + b"\n" + arrays
+
+
+def decode(data: bytes) -> Checkpoint:
+    line, _, arrays = data.partition(b"\n")
+
+    def build(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        [(kind, content)] = value.items()
+        if kind == "array":
+            dtype, size, start, shape = content
+            stored = np.frombuffer(arrays, _DTYPES[_DTYPES.index(dtype)], size, start)
+            return stored.reshape(shape).astype(stored.dtype.newbyteorder("="))
+        if kind == "dict":
+            return {key: build(item) for key, item in content}
+        if kind in ("list", "tuple"):
+            return (list if kind == "list" else tuple)(map(build, content))
+        return _CLASSES[kind](**{name: build(item) for name, item in content.items()})
+
+    try:
+        header = json.loads(line)
+        version = header["format_version"]
+        checkpoint = build(header["state"]) if version == FORMAT_VERSION else None
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(f"the saved stream state is damaged: {error}") from error
+    if checkpoint is None:
+        raise InputError(f"the saved stream state has format {version}; upgrade volcfast")
+    return checkpoint

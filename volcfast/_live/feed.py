@@ -1,0 +1,62 @@
+"""One live channel's packets, put in order."""
+
+from bisect import insort
+from dataclasses import dataclass, field
+
+from volcfast._block import Block
+from volcfast._sources.missing import MissingFilter
+
+
+@dataclass
+class Feed:
+    """Packets wait in `early` behind a hole, and then in `ready` for the other channels."""
+
+    end_ns: int  # of the packets that have been put in order
+    early: list[Block] = field(default_factory=list)
+    ready: list[Block] = field(default_factory=list)
+    missing: MissingFilter = field(default_factory=MissingFilter)
+    packets: int = 0
+    duplicates: int = 0
+    late: int = 0
+    gaps: int = 0
+
+    @property
+    def complete_ns(self) -> int:
+        """All of the channel's data before this time is ready, or has been taken."""
+        return self.missing.held.start_ns if self.missing.held else self.end_ns
+
+    def add(self, block: Block, processed_ns: int) -> None:
+        """Take a packet, unless it is a repeat, or the network has gone on without it."""
+        self.packets += 1
+        last_ns = block.time_of(len(block.samples) - 0.5)
+        if last_ns < self.end_ns:
+            self.duplicates += 1
+        elif last_ns < processed_ns:
+            self.late += 1
+        else:
+            insort(self.early, block, key=lambda each: each.start_ns)
+
+    def settle(self, deadline_ns: int) -> None:
+        """Make ready what follows on, and give up on holes that begin before the deadline."""
+        while self.early:
+            block = self.early[0]
+            hole = block.time_of(-0.5) > self.end_ns
+            if hole and self.end_ns >= deadline_ns:
+                return
+            del self.early[0]
+            self.gaps += hole and self.packets > len(self.early) + 1
+            half_sample_ns = block.time_of(0.5) - block.start_ns
+            fresh = block.cut(self.end_ns - half_sample_ns, block.end_ns)
+            if len(fresh.samples):
+                self.ready += self.missing.push(fresh)
+                self.end_ns = fresh.end_ns
+            else:
+                self.duplicates += 1
+
+    def take(self, until_ns: int) -> list[Block]:
+        """The ready blocks that start before a time."""
+        if self.missing.held and self.missing.held.start_ns < until_ns:
+            self.ready += self.missing.flush()
+        count = sum(block.start_ns < until_ns for block in self.ready)
+        taken, self.ready = self.ready[:count], self.ready[count:]
+        return taken

@@ -1,0 +1,38 @@
+"""The status file of a live run."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from volcfast._atomic import replacing
+from volcfast._live.intake import LiveState
+from volcfast._time import SECOND, format_time
+
+FORMAT_VERSION = 1
+
+
+def write_status(path: Path, state: LiveState, facts: dict[str, Any]) -> None:
+    """Latency is the computer's time less the data's. Channel counts run on across restarts."""
+    now_ns = time.time_ns()
+
+    def progress(time_ns: int) -> dict[str, Any]:
+        if not 0 <= time_ns < 2**62:
+            return {"until": None, "latency_s": None}
+        return {"until": format_time(time_ns), "latency_s": round((now_ns - time_ns) / SECOND, 3)}
+
+    counts = ("packets", "gaps", "duplicates", "late")
+    status = {
+        "format_version": FORMAT_VERSION,
+        "updated": format_time(now_ns),
+        **facts,
+        "processed": progress(state.pipeline.until_ns),
+        "packets_ahead_of_time": len(state.gate.held) + state.gate.discarded,
+        "channels": {
+            name: progress(feed.end_ns) | {count: getattr(feed, count) for count in counts}
+            for name, feed in sorted(state.feeds.items())
+        },
+        "ignored_channels": state.ignored,
+    }
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(status, indent=1) + "\n", encoding="utf-8")
