@@ -1,0 +1,1 @@
+"""Reprocessing an SDS archive, a day at a time."""

@@ -1,0 +1,70 @@
+"""Planning an archive run, and writing its days to the store."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from volcfast._archive.day import DayJob, DayResult
+from volcfast._archive.sds import Archive, date_of, files_around, fingerprint
+from volcfast._catalog.reading import read_catalog
+from volcfast._catalog.store import Store
+from volcfast._correlate.templates import Template, cut_templates
+from volcfast._progress import progress
+from volcfast._time import DAY
+
+_log = logging.getLogger(__name__)
+
+
+def plan_days(
+    archive: Archive,
+    index: dict[int, list[Path]],
+    start_ns: int,
+    end_ns: int,
+    finished: Mapping[str, str],
+) -> tuple[list[DayJob], int]:
+    """The days that are unfinished or whose files have changed, and how many others there are."""
+    jobs = []
+    for day in range(start_ns // DAY, (end_ns - 1) // DAY + 1):
+        name, files = date_of(day).isoformat(), files_around(index, day)
+        # Yesterday's files can run past midnight, and a day that lost its files has to be cleared.
+        if day in index or day - 1 in index or name in finished:
+            bounds = max(day * DAY, start_ns), min((day + 1) * DAY, end_ns)
+            jobs.append(DayJob(name, fingerprint(files, archive.root, bounds), *bounds, files))
+    due = [job for job in jobs if finished.get(job.name) != job.fingerprint]
+    return due, len(jobs) - len(due)
+
+
+def store_days(results: Iterable[DayResult], total: int, store: Store) -> list[str]:
+    """Commit each day whole, with its mark of completion. Returns the damaged inputs."""
+    said: set[str] = set()
+    damaged: dict[str, None] = {}
+    with progress("Days", total, "day") as advance:
+        for result in results:
+            job = result.job
+            with store.transaction() as changes:
+                changes.replace_range(job.start_ns, job.end_ns, result.events, result.amplitudes)
+                changes.finish_work(job.name, job.fingerprint)
+            for topic in sorted(result.warnings.keys() - said):
+                _log.warning("%s", result.warnings[topic])
+            said.update(result.warnings)
+            damaged.update(dict.fromkeys(result.damaged))
+            advance(1)
+    return list(damaged)
+
+
+def templates_from(catalog: Path, archive: Archive, band: tuple[float, float]) -> list[Template]:
+    """Cut a catalogue's events from the archive itself."""
+    events = read_catalog(catalog)
+    days = {event.time_ns // DAY for event in events}
+    index = archive.index(min(days, default=0) - 1, max(days, default=0) + 1)
+    files = sorted({path for day in days for path in files_around(index, day)})
+    return cut_templates(events, files, band=band)
+
+
+def templates_identity(templates: Sequence[Template]) -> str:
+    digest = hashlib.sha256()
+    for template in templates:
+        spans = [(trace.channel, trace.start_ns, trace.end_ns) for trace in template.traces]
+        digest.update(repr((template.event.event_id, spans)).encode())
+    return digest.hexdigest()[:16]

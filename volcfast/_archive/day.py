@@ -1,0 +1,144 @@
+"""One day's work, which needs no other day's results and can run on any worker."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from volcfast._amplitudes import AmplitudeRow
+from volcfast._archive.diverting import diverting_warnings
+from volcfast._block import is_horizontal
+from volcfast._catalog.matching import match_events
+from volcfast._correlate.scanner import scan_waveforms
+from volcfast._correlate.templates import Template
+from volcfast._denoise.filters import bandpass
+from volcfast._detect.episodes import LONGEST_FRAMES
+from volcfast._detect.scales import Scales
+from volcfast._errors import InputError
+from volcfast._event import Event
+from volcfast._pipeline.analyst import Analyst
+from volcfast._pipeline.batch import process
+from volcfast._settings import Settings
+from volcfast._sources.waveforms import Waveforms
+from volcfast._tables.stations import Station
+from volcfast._time import HOUR, MINUTE
+
+_MARGIN_NS = 2 * MINUTE  # for a match and its triggered twin on either side of midnight
+_PROBES, _PROBE_FRAMES = 12, 60
+_RAISED = 1.5  # in amplitude
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What every day of a run shares."""
+
+    settings: Settings
+    stations: tuple[Station, ...]
+    provenance: dict[str, Any] = field(compare=False)
+    templates: tuple[Template, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class DayJob:
+    """The events with onsets in [start_ns, end_ns), and the minutes that start in it."""
+
+    name: str
+    fingerprint: str
+    start_ns: int
+    end_ns: int
+    files: tuple[Path, ...]
+
+
+@dataclass
+class DayResult:
+    job: DayJob
+    events: list[Event] = field(default_factory=list)
+    amplitudes: list[AmplitudeRow] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)  # by topic, to be said once per run
+    damaged: list[str] = field(default_factory=list)
+
+
+def process_day(job: DayJob, recipe: Recipe) -> DayResult:
+    """Run the pipeline from well before the day until its last event has ended."""
+    analyst, result = (
+        _analyst(recipe.settings, recipe.stations, repr(recipe.provenance)),
+        DayResult(job),
+    )
+    with diverting_warnings(result.warnings):
+        waveforms = Waveforms(job.files, allow_empty=True)
+        if waveforms.channels:
+            events, amplitudes = _trigger(job, waveforms, analyst)
+            if recipe.templates:
+                events = _with_matches(events, job, waveforms, recipe.templates, analyst.scales)
+            result.events = [e for e in events if job.start_ns <= e.onset_ns < job.end_ns]
+            result.amplitudes = [a for a in amplitudes if job.start_ns <= a.start_ns < job.end_ns]
+    result.damaged = [problem.source for problem in waveforms.problems if problem.damage]
+    return result
+
+
+@lru_cache(maxsize=1)
+def _analyst(settings: Settings, stations: tuple[Station, ...], provenance: str) -> Analyst:
+    analyst = Analyst(settings, stations)
+    if repr(analyst.provenance()) != provenance:
+        raise InputError("a worker has other model or velocity files than this machine has")
+    return analyst
+
+
+def _trigger(
+    job: DayJob, waveforms: Waveforms, analyst: Analyst
+) -> tuple[list[Event], list[AmplitudeRow]]:
+    events, amplitudes = [], []
+    start_ns = _lead_in_start(waveforms, analyst.scales, job.start_ns)
+    wanted = range(job.start_ns - _MARGIN_NS, job.end_ns + _MARGIN_NS)
+    for step in process(waveforms, analyst, start_ns=start_ns, wanted_ns=wanted):
+        events += step.events
+        amplitudes += step.amplitudes
+    return events, amplitudes
+
+
+def _lead_in_start(waveforms: Waveforms, scales: Scales, start_ns: int) -> int:
+    """Long enough for the noise estimates to forget where they began, and longer if that would
+    begin inside a tremor, which would then be taken for the noise."""
+    step_ns = min(LONGEST_FRAMES * scales.hop_ns, 2 * HOUR)
+    starts = [start_ns - k * step_ns for k in range(1, _PROBES + 1)]
+    probes = [_amplitudes(waveforms, scales, each) for each in starts]
+    quietest = {channel: min(p.get(channel, np.inf) for p in probes) for channel in probes[0]}
+    for probe_ns, probe in zip(starts, probes, strict=True):
+        ratios = [probe[channel] / quietest[channel] for channel in probe.keys() & quietest.keys()]
+        if not ratios or median(ratios) < _RAISED:
+            return probe_ns
+    return starts[0]
+
+
+def _amplitudes(waveforms: Waveforms, scales: Scales, start_ns: int) -> dict[str, float]:
+    vertical = [channel for channel in waveforms.channels if not is_horizontal(channel)]
+    blocks = waveforms.read(start_ns, start_ns + _PROBE_FRAMES * scales.hop_ns, vertical)
+    sizes = {
+        block.channel: float(
+            np.median(abs(bandpass(block.samples, block.sampling_rate, scales.band)))
+        )
+        for block in blocks
+        if block.sampling_rate > 2 * scales.band[1]
+    }
+    return {channel: size for channel, size in sizes.items() if size > 0}
+
+
+def _with_matches(
+    events: list[Event],
+    job: DayJob,
+    waveforms: Waveforms,
+    templates: tuple[Template, ...],
+    scales: Scales,
+) -> list[Event]:
+    """A match that the trigger also found is noted on that event; the others are new events."""
+    start_ns, end_ns = job.start_ns - _MARGIN_NS, job.end_ns + _MARGIN_NS
+    scan = scan_waveforms(waveforms, templates, start_ns, end_ns, threads=1)
+    matches = [match for _, found in scan for match in found]
+    pairs = match_events(events, matches, 8 * scales.period_s)
+    twins = {event.event_id: match.match for event, match in pairs}
+    paired = {match.event_id for _, match in pairs}
+    noted = [replace(event, match=twins.get(event.event_id)) for event in events]
+    return noted + [match for match in matches if match.event_id not in paired]

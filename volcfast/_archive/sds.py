@@ -1,0 +1,92 @@
+"""An SDS tree: ROOT/YEAR/NET/STA/CHAN.D/NET.STA.LOC.CHAN.D.YEAR.DAY."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from pathlib import Path
+
+from volcfast._archive.diverting import diverting_warnings
+from volcfast._block import Block
+from volcfast._errors import InputError
+from volcfast._sources.waveforms import Waveforms
+from volcfast._time import DAY, EPOCH
+
+
+def date_of(day: int) -> date:
+    """Days are numbered from 1970."""
+    return EPOCH.date() + timedelta(days=day)
+
+
+@dataclass(frozen=True)
+class Archive:
+    """The files of the channels that match any of `patterns`, or of all channels.
+
+    A pattern is a channel code such as "HH?", or a whole identifier such as "UW.*.*.EHZ".
+    """
+
+    root: Path
+    patterns: tuple[str, ...] = ()
+
+    def index(self, first_day: int, last_day: int) -> dict[int, list[Path]]:
+        """The files of each day in [first_day, last_day] that has any."""
+        if not self.root.is_dir():
+            raise InputError(f"{self.root}: no such folder")
+        days: dict[int, list[Path]] = {}
+        for folder in self._channel_folders(date_of(first_day).year, date_of(last_day).year):
+            for name in sorted(os.listdir(folder)):  # noqa: PTH208 - no Path for unwanted files
+                if (day := self._day_of(name)) is not None and first_day <= day <= last_day:
+                    days.setdefault(day, []).append(folder / name)
+        return dict(sorted(days.items()))
+
+    def _channel_folders(self, first_year: int, last_year: int) -> Iterator[Path]:
+        for year in sorted(self.root.glob("[0-9]" * 4)):
+            if first_year <= int(year.name) <= last_year:
+                yield from sorted(path for path in year.glob("*/*/*.D") if path.is_dir())
+
+    def _day_of(self, name: str) -> int | None:
+        parts = name.upper().split(".")
+        if len(parts) != 7 or not (parts[5].isdecimal() and parts[6].isdecimal() and int(parts[5])):
+            return None
+        names = (parts[3], ".".join(parts[:4]))
+        if self.patterns and not any(
+            fnmatchcase(n, p.upper()) for p in self.patterns for n in names
+        ):
+            return None
+        return (date(min(int(parts[5]), 9999), 1, 1) - EPOCH.date()).days + int(parts[6]) - 1
+
+
+def files_around(index: dict[int, list[Path]], day: int) -> tuple[Path, ...]:
+    """A day's files, and its neighbours': they hold its lead-in and the ends of its events."""
+    return tuple(path for near in (day - 1, day, day + 1) for path in index.get(near, ()))
+
+
+def fingerprint(files: Iterable[Path], root: Path, *extras: object) -> str:
+    """Changes when a file is added, removed or rewritten."""
+    facts = [repr(extras)]
+    for path in files:
+        status = path.stat() if path.exists() else None
+        facts.append(f"{path.relative_to(root)} {status and (status.st_size, status.st_mtime_ns)}")
+    return hashlib.sha256("\n".join(facts).encode()).hexdigest()[:32]
+
+
+class ArchiveReader:
+    """Reads short windows from anywhere in an indexed archive."""
+
+    def __init__(self, index: dict[int, list[Path]]) -> None:
+        self._index, self._open = index, lru_cache(2)(self._open_days)
+
+    def read(
+        self, start_ns: int, end_ns: int, channels: Sequence[str] | None = None
+    ) -> list[Block]:
+        # A record that starts before midnight is filed under that day, so look a little earlier.
+        days = range((start_ns - DAY // 100) // DAY, (end_ns - 1) // DAY + 1)
+        with diverting_warnings({}):  # processing the days has reported them
+            return self._open(days).read(start_ns, end_ns, channels)
+
+    def _open_days(self, days: range) -> Waveforms:
+        files = [path for day in days for path in self._index.get(day, ())]
+        return Waveforms(files, allow_empty=True)

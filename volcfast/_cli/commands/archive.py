@@ -1,0 +1,82 @@
+"""volcfast archive"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from volcfast._cli.pipeline_options import analyst_from, pipeline_options
+from volcfast._errors import InputError
+
+
+@click.command()
+@click.argument("root", metavar="SDS_ROOT", type=Path)
+@click.option("--start", required=True, metavar="TIME", help="In UTC, such as 2004-09-24.")
+@click.option("--end", required=True, metavar="TIME", help="The first moment left out.")
+@pipeline_options
+@click.option(
+    "--channels",
+    multiple=True,
+    metavar="PATTERN",
+    help="Such as 'HH?' or 'UW.*.*.EHZ'. May be repeated.  [default: all]",
+)
+@click.option(
+    "--templates",
+    type=Path,
+    metavar="FILE",
+    help="Also scan for repeats of this catalogue's events.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.  [default: local cores]")
+def command(
+    root: Path,
+    start: str,
+    end: str,
+    out: Path,
+    threads: int | None,
+    channels: tuple[str, ...],
+    templates: Path | None,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    """Catalogue an SDS archive, a day at a time.
+
+    Run it again to resume: only unfinished days and those whose files changed are redone.
+    """
+    analyst = analyst_from(**options)
+
+    from volcfast._archive import campaign, workers
+    from volcfast._archive.day import Recipe
+    from volcfast._archive.sds import Archive, ArchiveReader
+    from volcfast._pipeline import results
+    from volcfast._tables.values import parse_time
+    from volcfast._threads import thread_count
+    from volcfast._time import DAY
+
+    start_ns, end_ns = parse_time(start), parse_time(end)
+    if end_ns <= start_ns:
+        raise InputError(f"--end ({end}) must come after --start ({start})")
+    archive = Archive(root.absolute(), tuple(sorted(channels)))
+    index = archive.index(start_ns // DAY - 1, (end_ns - 1) // DAY + 1)
+    if not any(start_ns // DAY <= day <= (end_ns - 1) // DAY for day in index):
+        layout = "YEAR/NET/STA/CHAN.D/NET.STA.LOC.CHAN.D.YEAR.DAY"
+        raise InputError(f"{root} has no wanted {layout} file from {start} to {end}")
+    cut = campaign.templates_from(templates, archive, analyst.settings.band) if templates else []
+    recipe = Recipe(analyst.settings, analyst.inventory.stations, analyst.provenance(), tuple(cut))
+    selection = {
+        "channels": archive.patterns or None,
+        "templates": campaign.templates_identity(cut) if cut else None,
+    }
+
+    with results.open_store(out, analyst, **selection) as store:
+        jobs, done = campaign.plan_days(archive, index, start_ns, end_ns, store.finished_work())
+        if scheduler:
+            days = workers.run_on_cluster(jobs, recipe, scheduler)
+        else:
+            days = workers.run_locally(jobs, recipe, thread_count(threads))
+        damaged = campaign.store_days(days, len(jobs), store)
+        click.echo(f"Days processed: {len(jobs)}. Already done: {done}.")
+        results.export(store, out, analyst.locator, ArchiveReader(index), [root])
+        click.echo("\n".join(results.summarise(store, out, analyst)))
+    if damaged:
+        others = f" and {len(damaged) - 1} more" if len(damaged) > 1 else ""
+        raise InputError(f"damaged input in {damaged[0]}{others}; the rest was processed")
