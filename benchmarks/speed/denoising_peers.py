@@ -1,0 +1,59 @@
+"""The `mwf` denoiser in vectorised SciPy and in torch, in float32, for a given noise recording.
+
+Each can take the whole signal at once, as vectorised code usually does, or work in pieces that stay
+in the cache, which is faster.
+"""
+
+import numpy as np
+import scipy.fft
+import torch
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+FRAME, HOP = 256, 128
+WHOLE, IN_CACHE = 1 << 30, 512  # frames at a time
+TAPER = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
+
+
+def _prepare(x, rate, noise):
+    frames = sliding_window_view(noise - noise.mean(), FRAME)[::HOP] * TAPER
+    power = (np.abs(scipy.fft.rfft(frames)) ** 2).mean(axis=0)
+    power = np.convolve(np.pad(power, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    sections = signal.butter(4, 25, fs=rate, output="sos")
+    low_pass = np.abs(signal.sosfreqz(sections, np.linspace(0, np.pi, HOP + 1))[1]) ** 2
+    centred = np.subtract(x, np.float32(x[: 49 * HOP].mean()), dtype=np.float32)
+    padded = np.pad(centred, (HOP, FRAME + -len(x) % HOP), "reflect", reflect_type="odd")
+    return padded, (1 / power).astype(np.float32), low_pass.astype(np.float32)
+
+
+def _gain(ratio, maximum):
+    estimate = maximum(ratio - 1, 0.01 * ratio)
+    estimate = (estimate / (estimate + 1.5)) ** 1.72 * ratio
+    return (estimate / (estimate + 1.5)) ** 0.86
+
+
+def with_scipy(x, rate, noise, at_once):
+    padded, inverse_noise, low_pass = _prepare(x, rate, noise)
+    frames, out = sliding_window_view(padded, FRAME)[::HOP], np.zeros_like(padded).reshape(-1, HOP)
+    for first in range(0, len(frames), at_once):
+        spectra = scipy.fft.rfft(frames[first : first + at_once] * TAPER, overwrite_x=True)
+        ratio = (spectra.real**2 + spectra.imag**2) * inverse_noise
+        spectra *= _gain(ratio, np.maximum) * low_pass
+        back = scipy.fft.irfft(spectra, overwrite_x=True) * TAPER
+        out[first : first + len(back)] += back[:, :HOP]
+        out[first + 1 : first + len(back) + 1] += back[:, HOP:]
+    return out.ravel()[HOP : HOP + len(x)]
+
+
+@torch.inference_mode()
+def with_torch(x, rate, noise, at_once):
+    padded, inverse_noise, low_pass = map(torch.from_numpy, _prepare(x, rate, noise))
+    frames, out = padded.unfold(0, FRAME, HOP), torch.zeros_like(padded).view(-1, HOP)
+    taper = torch.from_numpy(TAPER)
+    for first in range(0, len(frames), at_once):
+        spectra = torch.fft.rfft(frames[first : first + at_once] * taper)
+        ratio = (spectra.real**2 + spectra.imag**2) * inverse_noise
+        back = torch.fft.irfft(spectra * (_gain(ratio, torch.maximum) * low_pass)) * taper
+        out[first : first + len(back)] += back[:, :HOP]
+        out[first + 1 : first + len(back) + 1] += back[:, HOP:]
+    return out.ravel()[HOP : HOP + len(x)].numpy()
