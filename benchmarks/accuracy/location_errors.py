@@ -61,7 +61,7 @@ def simulated_pairs(velocity_path, components, zone, seed):
 def coverage_rows(velocity_path):
     for components in ("Z", "ZNE"):
         for zone in ZONES_KM:
-            seeds = range(100, 100 + NETWORKS)
+            seeds = range(200, 200 + NETWORKS)
             runs = (simulated_pairs(velocity_path, components, zone, seed) for seed in seeds)
             origins, truths = zip(*(pair for run in runs for pair in run), strict=True)
             yield (

@@ -68,9 +68,10 @@ def test_fitted_corrections_recover_the_delays(cli, archive, familiar, tmp_path)
     )
 
 
-def test_typed_corrections(tmp_path):
+def test_typed_corrections(tmp_path, caplog):
     (path := tmp_path / "typed.csv").write_text("Sta;P;S\ns01;0,1;\nXX.S02;-0,2;0,3\nGONE;1;1\n")
     assert read_corrections(path, INVENTORY) == {"XX.S01": (0.1, 0), "XX.S02": (-0.2, 0.3)}
+    assert "not used: GONE" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -63,9 +63,9 @@ def load_examples(
     return site, examples, waveforms
 
 
-def _check_writable(out: Path, sources: Sequence[Path | None]) -> None:
+def _check_writable(out: Path, sources: Sequence[str | os.PathLike[str] | None]) -> None:
     """Fail now, rather than after the long work."""
-    if any(source and source.resolve() == out.resolve() for source in sources):
+    if any(source and Path(source).resolve() == out.resolve() for source in sources):
         raise InputError(f"--out would overwrite an input, {out}")
     out.parent.mkdir(parents=True, exist_ok=True)
     if out.is_dir() or not os.access(out.parent, os.W_OK):

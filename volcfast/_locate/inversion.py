@@ -10,8 +10,8 @@ from volcfast._locate.network import Network
 from volcfast_kernels.hypocentre import OUTLIER, Evidence, sample_posterior
 from volcfast_kernels.simd import LANES
 
-_PRIOR_COUNT = 3.0  # the stated errors weigh as much as this many residuals,
-_PRIOR_SCALE = 0.42  # each this many stated errors in size
+_PRIOR_COUNT = 4.0  # the stated errors weigh as much as this many residuals,
+_PRIOR_SCALE = 0.4  # each this many stated errors in size
 _HIDDEN_ERROR = 0.8  # what the location absorbs of a model error, for each part left as residual
 _UNIFORM_STRETCH = 0.15  # one velocity for a whole volcano is always a rough guess
 _LAYERED_STRETCH = 0.003

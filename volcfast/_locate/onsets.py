@@ -36,6 +36,7 @@ _WIDTH_PERIODS = 1.0  # how far from its predicted time a pick is looked for,
 _WIDTH_SHARE = 0.04  # and more, as a share of its travel time
 _SHARP_ERROR_PERIODS = 0.15
 _SOFT_ERROR_PERIODS = 1.0  # added for a peak that hardly falls, as an emergent onset gives
+_PRECISION_PERIODS = 0.06  # residuals up to this size are put down to picking alone
 _UNIFORM_ERROR = 0.03  # of a travel time: one velocity for a whole volcano is always rough
 _LAYERED_ERROR = 0.003
 _MIN_EXPLAINED = 0.3  # the share of the triggers that must be this source's P or S
@@ -118,7 +119,8 @@ def fit_onsets(scene: Scene, onsets: Onsets, position: np.ndarray) -> Fit | None
     arrivals = pick_onsets(scene, onsets, position)
     if len(set((arrivals.paths // 2).tolist())) < MIN_STATIONS:
         return None
-    return invert(scene.network, arrivals, position, precision_s=0.1 * scene.scales.period_s)
+    precision_s = _PRECISION_PERIODS * scene.scales.period_s
+    return invert(scene.network, arrivals, position, precision_s=precision_s)
 
 
 def pick_onsets(scene: Scene, onsets: Onsets, position: np.ndarray) -> Arrivals:

@@ -34,7 +34,7 @@ def make_origin(
     doubts = {
         "few_stations": len(stations) < _MIN_SUPPORT,
         "stations_in_line": len(stations) > 2 and network.in_a_line(stations),
-        "poor_fit": np.count_nonzero(fit.inliers) < _MIN_INLIER_SHARE * len(fit.residuals_s),
+        "poor_fit": float(fit.inliers.mean()) < _MIN_INLIER_SHARE,
         "grid_edge": _on_edge(network, fit),
         "maybe_distant": remote
         and (fit.arrivals.sharpness < _SHARP or _is_plane_wave(network, fit)),

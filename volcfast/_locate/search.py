@@ -67,7 +67,7 @@ class Search:
         return self._descend(self._scores)
 
     def best_of(self, places: np.ndarray) -> np.ndarray:
-        """The one of `places` (n, 3) where the sum is greatest, moved inside the grid if need be."""
+        """The one of `places` (n, 3) where the sum is greatest, kept inside the grid."""
         places = np.clip(places, *self.network.bounds)
         points = np.resize(places, (len(places) + -len(places) % LANES, 3)).T.astype(
             np.float32, order="C"

@@ -2,8 +2,8 @@
 
 One small convolutional network reads each station alone, so any stations will do. It gives the
 log of how much likelier the detected event's arrival is at each time than by chance. These
-functions are added to the onset functions and searched on the grid, with fitted station corrections, and
-the result is weighed against the catalogue's hypocentres.
+functions are added to the onset functions and searched on the grid, with fitted station
+corrections, and the result is weighed against the catalogue's hypocentres.
 """
 
 import math
