@@ -28,7 +28,7 @@ def scipy_delays(x, noise, weighting):
     def spectra(rows, smooth):
         values = fft.rfft((rows - rows.mean(axis=-1, keepdims=True)) * taper, size)
         power = values.real**2 + values.imag**2
-        return values, ndimage.uniform_filter1d(power, 17) if smooth else power
+        return values, ndimage.uniform_filter1d(power, 18) if smooth else power
 
     noise_power, delays = spectra(noise, True)[1], []
     for batch in np.array_split(x, max(1, x.size >> 16)):  # faster than one batch, out of cache

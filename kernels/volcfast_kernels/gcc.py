@@ -18,8 +18,9 @@ from volcfast_kernels.simd import LANES, address, lane_sum, load, maximum, splat
 from volcfast_kernels.vector_math import log2
 
 PLAIN, PHAT, SCOT, ML, ML_SHORT = range(5)
-SMOOTHING = 8  # a power spectrum is averaged over this many bins on each side
+SMOOTHING = 4  # a power spectrum is averaged over this many pairs of bins on each side
 POWER_FLOOR = 1e-10  # rounding errors lie below it
+LEAST_GAIN, MOST_GAIN = 1e-20, 1e6  # of noise over signal, which keeps weights within float32
 LEAST_SIGNAL = 0.1  # the share of a bin's power that counts as signal however loud the noise
 
 
@@ -27,8 +28,15 @@ class Setup(NamedTuple):
     """What stays the same from event to event."""
 
     plan: FramePlan
-    ascending: np.ndarray  # (bins,) uint32: the bins in order of frequency
+    ascending: np.ndarray  # (bins // 2,) uint32: the bins of positive frequency, in order
     taper: np.ndarray  # (n,)
+
+
+class Noise(NamedTuple):
+    """What is known of some stretches of noise."""
+
+    powers: np.ndarray  # (stretches, bins): the spectrum per sample, at unit variance
+    deviations: np.ndarray  # (stretches,): 0 where the noise is unknown
 
 
 class Scratch(NamedTuple):
@@ -36,7 +44,7 @@ class Scratch(NamedTuple):
 
     spectra: np.ndarray  # (stations, 2 * bins)
     divisors: np.ndarray  # (stations, bins)
-    ordered: np.ndarray  # (2, bins + 4 * SMOOTHING)
+    ordered: np.ndarray  # (bins // 2 + 2 * SMOOTHING,)
     function: Function
 
 
@@ -46,7 +54,10 @@ def _power_spectrum(signal: Any, setup: Setup, spectrum: Any, power: Any) -> Non
     for i in range(0, 2 * bins, LANES):
         store(spectrum, i, splat(0))
     middle = address(spectrum, bins - len(taper) // 2)
-    for i in range(len(taper)):
+    whole = len(taper) // LANES * LANES
+    for i in range(0, whole, LANES):
+        store(middle, i, load(signal, i) * load(taper, i))
+    for i in range(whole, len(taper)):
         middle[i] = signal[i] * taper[i]
     transform(spectrum, setup.plan)
     for i in range(0, bins, LANES):
@@ -56,24 +67,25 @@ def _power_spectrum(signal: Any, setup: Setup, spectrum: Any, power: Any) -> Non
 
 @subroutine
 def _smooth(power: Any, ascending: np.ndarray, ordered: Any) -> None:
-    """A moving average over frequency, mirrored at both ends."""
-    bins = len(ascending)
-    for i in range(bins):
-        ordered[SMOOTHING + i] = power[ascending[i]]
+    """A moving average over frequency, mirrored at both ends.
+
+    A bin's neighbour of negative frequency lies as far from the spectrum's other end. Treating
+    the two as one halves the work of putting bins in order.
+    """
+    pairs, mirror = len(ascending), 2 * len(ascending) - 1
+    for i in range(pairs):
+        ordered[SMOOTHING + i] = power[ascending[i]] + power[mirror - ascending[i]]
     for i in range(SMOOTHING):
         ordered[SMOOTHING - 1 - i] = ordered[SMOOTHING + i]
-        ordered[SMOOTHING + bins + i] = ordered[SMOOTHING + bins - 1 - i]
-    fours = address(ordered, bins + 4 * SMOOTHING)
-    for i in range(0, bins + 2 * SMOOTHING, LANES):
-        pairs = load(ordered, i) + load(ordered, i + 1), load(ordered, i + 2) + load(ordered, i + 3)
-        store(fours, i, pairs[0] + pairs[1])
-    for i in range(0, bins, LANES):
-        total = load(ordered, i + 2 * SMOOTHING)
-        for shift in range(0, 2 * SMOOTHING, 4):
-            total += load(fours, i + shift)
-        store(ordered, i, total * (1 / (2 * SMOOTHING + 1)))
-    for i in range(bins):
-        power[ascending[i]] = ordered[i]
+        ordered[SMOOTHING + pairs + i] = ordered[SMOOTHING + pairs - 1 - i]
+    for i in range(0, pairs, LANES):
+        total = load(ordered, i)
+        for shift in range(1, 2 * SMOOTHING + 1):
+            total += load(ordered, i + shift)
+        store(ordered, i, total * (0.5 / (2 * SMOOTHING + 1)))
+    for i in range(pairs):
+        place, value = ascending[i], ordered[i]
+        power[place] = power[mirror - place] = value
 
 
 @inline
@@ -82,6 +94,14 @@ def _geometric_mean(power: Any, bins: int) -> float:
     for i in range(0, bins, LANES):
         total += log2(load(power, i))
     return 2.0 ** (lane_sum(total) / bins)
+
+
+@inline
+def _noise_gain(deviation: float, norm: float, length: int) -> float:
+    """The noise's energy over a window, in units of the signal's; 0 if it is unknown."""
+    if deviation == 0 or norm == 0:
+        return 0.0
+    return min(max(length * (deviation / norm) ** 2, LEAST_GAIN), MOST_GAIN)
 
 
 @inline
@@ -112,12 +132,8 @@ def _correlate_pair(first: int, second: int, plan: FramePlan, scratch: Scratch) 
     for i in range(0, bins, LANES):
         divisor = load(scratch.divisors, first * bins + i)
         weight = 1.0 / (divisor + load(scratch.divisors, second * bins + i))
-        a_real, a_imag, b_real, b_imag = (
-            load(a, bins + i),
-            load(a, i),
-            load(b, bins + i),
-            load(b, i),
-        )
+        a_real, a_imag = load(a, bins + i), load(a, i)
+        b_real, b_imag = load(b, bins + i), load(b, i)
         store(lags, bins + i, a_real * weight)
         store(lags, i, a_imag * weight)
         a_energy += (a_real * a_real + a_imag * a_imag) * weight
@@ -161,44 +177,59 @@ def noise_powers(segments: np.ndarray, setup: Setup, scratch: Scratch, out: np.n
         _smooth(total, setup.ascending, address(scratch.ordered, 0))
 
 
+@inline
+def _shape_event(
+    signals: Any,
+    norms: Any,
+    stretches: Any,
+    rule: int,
+    noise: Noise,
+    setup: Setup,
+    scratch: Scratch,
+) -> None:
+    """Fill in a and d for each of one event's stations."""
+    bins, length = setup.plan.bins, len(setup.taper)
+    for station in range(len(scratch.spectra)):
+        spectrum = address(scratch.spectra, 2 * bins * station)
+        power, stretch = address(scratch.divisors, bins * station), stretches[station]
+        _power_spectrum(address(signals, station * length), setup, spectrum, power)
+        if rule in (SCOT, ML):
+            _smooth(power, setup.ascending, address(scratch.ordered, 0))
+        gain = _noise_gain(noise.deviations[stretch], norms[station], length)
+        _shape(spectrum, power, bins, rule, address(noise.powers, stretch * bins), gain)
+
+
 @borrowing_kernel
 def correlate_stations(
     signals: np.ndarray,
+    norms: np.ndarray,
+    stretches: np.ndarray,
     rule: int,
-    noise: np.ndarray,
-    noise_rows: np.ndarray,
-    noise_gains: np.ndarray,
+    noise: Noise,
     max_lag: int,
     setup: Setup,
     scratch: Scratch,
     peaks: np.ndarray,
     functions: np.ndarray,
 ) -> None:
-    """Correlate the stations of `signals` (events, stations, n).
+    """Correlate the stations of `signals` (events * stations, n), which were divided by `norms`.
 
-    A signal's noise power is `noise[noise_rows[event, station]] * noise_gains[event, station]`.
-    `peaks` (events, pairs, 2) gets each lag in samples and height, and `functions`
-    (events, pairs, 2 * max_lag + 1) every lag's value, unless its last axis is empty.
+    `stretches` says which noise is each signal's. `peaks` (events, pairs, 2) gets each lag in
+    samples and height, and `functions` (events, pairs, 2 * max_lag + 1) every lag's value, unless
+    its last axis is empty.
     """
-    events, stations, length = signals.shape
-    bins = setup.plan.bins
-    earliest = bins - max_lag
-    lags = address(scratch.function.values, earliest)
-    for event in range(events):
-        for station in range(stations):
-            spectrum = address(scratch.spectra, 2 * bins * station)
-            power = address(scratch.divisors, bins * station)
-            signal = address(signals, (event * stations + station) * length)
-            _power_spectrum(signal, setup, spectrum, power)
-            if rule in (SCOT, ML):
-                _smooth(power, setup.ascending, address(scratch.ordered, 0))
-            own_noise = address(noise, noise_rows[event, station] * bins)
-            _shape(spectrum, power, bins, rule, own_noise, noise_gains[event, station])
-        pair = 0
+    stations, bins = len(scratch.spectra), setup.plan.bins
+    lags = address(scratch.function.values, bins - max_lag)
+    for event in range(len(peaks)):
+        row, pair = event * stations, 0
+        rows = address(signals, row * signals.shape[1])
+        _shape_event(
+            rows, address(norms, row), address(stretches, row), rule, noise, setup, scratch
+        )
         for first in range(stations):
             for second in range(first + 1, stations):
                 scale = _correlate_pair(first, second, setup.plan, scratch)
-                index, height = _peak(scratch.function, earliest, bins + max_lag + 1)
+                index, height = _peak(scratch.function, bins - max_lag, bins + max_lag + 1)
                 peaks[event, pair, 0] = index - bins
                 peaks[event, pair, 1] = min(height * scale, 1.0)
                 for i in range(functions.shape[2]):

@@ -8,6 +8,9 @@ windows'. The same rule ends a frame at a flat stretch or a missing sample.
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from volcfast_kernels.borrowing import borrowing_kernel
 from volcfast_kernels.frame_fft import correlate, transform
@@ -106,25 +109,47 @@ def _load_frame(data: Any, available: int, length: int, bins: int, scratch: Scra
     samples = windows + length - 1
     energy = max(squares[samples], 1e-300)
     frame, gain = address(scratch.frame, 0), 1 / np.sqrt(energy)
-    for i in range(samples):
-        frame[i] = (data[i] - centre) * gain
-    for i in range(samples, 2 * bins):
-        frame[i] = 0
+    whole = samples // LANES * LANES
+    for i in range(0, whole, LANES):
+        store(frame, i, to_float32((load(data, i) - centre) * gain))
+    for i in range(whole, 2 * bins):
+        frame[i] = (data[i] - centre) * gain if i < samples else 0.0
     for i in range(0, windows, LANES):
         share = to_float32(_window_energies(sums, squares, i, length) * (1 / energy))
         store(scratch.scales, i, (1 / bins) / sqrt(maximum(share, 0.5 / _DYNAMIC_RANGE)))
     return windows
 
 
+@intrinsic
+def _store_past_cache(typing: Any, line: Any, value: Any) -> Any:
+    """Write a vector to an aligned pointer, without first fetching what it replaces."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = builder.bitcast(args[0], args[1].type.as_pointer())
+        hint = builder.module.add_metadata([ir.IntType(32)(1)])
+        builder.store(args[1], pointer, align=4 * LANES).set_metadata("nontemporal", hint)
+
+    return types.void(line, value), emit
+
+
 @inline
-def _write_scores(lags: Any, scales: Any, count: int, weight: float, add: bool, out: Any) -> None:
-    whole = count // LANES * LANES
-    for i in range(0, whole, LANES):
+def _write_scores(
+    scratch: Scratch, count: int, weight: float, add: bool, out: np.ndarray, start: int
+) -> None:
+    lags, scales = address(scratch.lags, 0), address(scratch.scales, 0)
+    target = address(out, start)
+    head = min(count, -(np.int64(out.ctypes.data) // 4 + start) % LANES)  # up to an aligned vector
+    tail = head + (count - head) // LANES * LANES
+    for i in range(head, tail, LANES):
         scores = minimum(maximum(load(lags, i) * load(scales, i), -1.0), 1.0)
-        store(out, i, load(out, i) + scores * weight if add else scores)
-    for i in range(whole, count):
-        score = min(max(lags[i] * scales[i], np.float32(-1)), np.float32(1))
-        out[i] = out[i] + score * weight if add else score
+        if add:
+            store(target, i, load(target, i) + scores * weight)
+        else:
+            _store_past_cache(address(target, i), scores)
+    for first, last in ((0, head), (tail, count)):
+        for i in range(first, last):
+            score = min(max(lags[i] * scales[i], np.float32(-1)), np.float32(1))
+            target[i] = target[i] + score * weight if add else score
 
 
 @borrowing_kernel
@@ -148,7 +173,7 @@ def slide(
     is flat or has a NaN.
     """
     frame, lags = address(scratch.frame, 0), address(scratch.lags, 0)
-    scales, first = address(scratch.scales, 0), 0
+    first = 0
     while first + length <= len(data):
         rest, available = address(data, first), len(data) - first
         count = _unusable_windows(rest, available, length)
@@ -160,5 +185,5 @@ def slide(
             transform(frame, plan)
             for k in range(len(templates)):
                 correlate(frame, address(templates, 2 * plan.bins * k), lags, plan)
-                _write_scores(lags, scales, count, weights[k], add, address(out, starts[k] + first))
+                _write_scores(scratch, count, weights[k], add, out, starts[k] + first)
         first += count

@@ -20,21 +20,32 @@ from volcfast_kernels.simd import (
 
 
 @inline
-def _moments(row: Any, count: int, centre: float) -> tuple[float, float, float]:
-    """How many samples are not NaN, and their sum and energy about `centre`."""
-    present = total = energy = to_float64(splat(0))
+def _sums(row: Any, count: int, centre: float) -> tuple[float, float]:
+    """Of the samples' differences from `centre`, and of their squares."""
+    totals = squares = to_float64(splat(0))
     whole = count // LANES * LANES
     for i in range(0, whole, LANES):
         x = to_float64(load(row, i)) - centre
-        present = where(x == x, present + 1.0, present)
-        x = where(x == x, x, 0.0)
-        total, energy = total + x, energy + x * x
-    sums = lane_sum(present), lane_sum(total), lane_sum(energy)
+        totals, squares = totals + x, squares + x * x
+    total, square = lane_sum(totals), lane_sum(squares)
     for i in range(whole, count):
-        y = row[i] - centre
-        if y == y:
-            sums = sums[0] + 1.0, sums[1] + y, sums[2] + y * y
-    return sums
+        total, square = total + (row[i] - centre), square + (row[i] - centre) ** 2
+    return total, square
+
+
+@inline
+def _mean_and_energy(row: Any, count: int) -> tuple[float, float]:
+    """Of the samples that are not NaN. Sums about one of them lose nothing to a large offset."""
+    centre, present = np.float64(row[0]), count
+    total, square = _sums(row, count, centre)
+    if np.isnan(total):
+        total, square, present = 0.0, 0.0, 0
+        for i in range(count):
+            if not np.isnan(row[i]):
+                centre = centre if present else np.float64(row[i])
+                total, square = total + (row[i] - centre), square + (row[i] - centre) ** 2
+                present += 1
+    return centre + total / present, square - total * total / present
 
 
 @borrowing_kernel
@@ -47,18 +58,11 @@ def standardize(rows: np.ndarray, out: np.ndarray, start: int, norms: np.ndarray
     whole = count // LANES * LANES
     for index in range(len(rows)):
         row, target = address(rows, index * count), address(out, index * out.shape[1] + start)
-        first = 0
-        while first < count - 1 and row[first] != row[first]:
-            first += 1
-        centre = np.float64(row[first])  # sums about a sample lose nothing to a large offset
-        present, total, energy = _moments(row, count, centre)
-        shift = total / present
-        energy -= total * shift
+        mean, energy = _mean_and_energy(row, count)
         norms[index] = np.sqrt(energy) if energy > 0 else 0.0
         scale = 1 / norms[index] if energy > 0 else 0.0
         for i in range(0, whole, LANES):
-            x = to_float32((to_float64(load(row, i)) - centre - shift) * scale)
+            x = to_float32((to_float64(load(row, i)) - mean) * scale)
             store(target, i, where(x == x, x, 0.0))
         for i in range(whole, count):
-            y = (row[i] - centre - shift) * scale
-            target[i] = y if y == y else 0.0
+            target[i] = 0.0 if np.isnan(row[i]) else (row[i] - mean) * scale

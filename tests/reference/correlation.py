@@ -46,7 +46,8 @@ def gcc_function(x, y, weighting, size, max_lag, noise=None):
         return np.fft.fft((signal - signal.mean()) * taper, 2 * size)[1:size:2]
 
     def smooth(power):
-        return uniform_filter1d(power, 17)
+        pairs = power.reshape(2, -1, 2).mean(axis=-1)
+        return uniform_filter1d(pairs, 9).repeat(2, axis=-1)
 
     spectra = np.array([spectrum(x), spectrum(y)])
     powers = np.abs(spectra) ** 2

@@ -24,8 +24,7 @@ WEIGHTINGS = {
 }
 _TAPER_SHARE = 0.05
 _SHORTEST_NOISE = 16
-_NOISE_GAINS = (1e-20, 1e6)  # keeps every weight within float32's range
-_BATCH_SAMPLES = 1 << 16  # standardised at a time, so that they stay in the cache
+_BATCH_SAMPLES = 1 << 17  # standardised at a time, so that they stay in the cache
 _SAMPLES_PER_THREAD = 1 << 17  # fewer do not repay starting one
 
 
@@ -40,12 +39,6 @@ class Delays(NamedTuple):
 
     delays_s: np.ndarray
     peaks: np.ndarray
-
-
-class _Noise(NamedTuple):
-    powers: np.ndarray  # (stretches, bins), each of a stretch scaled to unit variance
-    deviations: np.ndarray  # (stretches,): 0 where the noise is unknown
-    rows: np.ndarray  # (events, stations): the stretch of each signal
 
 
 def gcc_delays(
@@ -115,7 +108,7 @@ def _correlate(
     rule, max_lag = WEIGHTINGS[weighting], lag_limit(max_lag_s, rate, length)
     size = frame_size(max(length + max_lag, 2 * max_lag + 2))
     setup = _setup(size, length, tapered=rule != gcc.PLAIN)
-    known = _measure_noise(noise if rule >= gcc.ML else None, samples.shape, size)
+    known, stretches = _measure_noise(noise if rule >= gcc.ML else None, samples.shape, size)
 
     events, pairs = samples.reshape(-1, stations, length), math.comb(stations, 2)
     peaks = np.empty((len(events), pairs, 2))
@@ -128,10 +121,7 @@ def _correlate(
         for first in range(worker * step, len(events), workers * step):
             part = slice(first, first + step)
             signals, norms = standardized(events[part].reshape(-1, length))
-            rows = known.rows[part]
-            gains = _noise_gains(known.deviations[rows], norms.reshape(rows.shape), length)
-            signals = signals.reshape(-1, stations, length)
-            arguments = (signals, rule, known.powers, rows, gains, max_lag, setup, scratch)
+            arguments = (signals, norms, stretches[part], rule, known, max_lag, setup, scratch)
             gcc.correlate_stations(*arguments, peaks[part], functions[part])
 
     map_in_threads(work, range(workers), workers)
@@ -141,13 +131,14 @@ def _correlate(
 @lru_cache(maxsize=16)
 def _setup(size: int, length: int, *, tapered: bool) -> gcc.Setup:
     # Whitening would lift the step at a window's edge, which every station shares at lag zero.
-    taper = np.ones(length, np.float32)
+    taper = aligned_zeros(length)
+    taper[:] = 1
     if edge := int(_TAPER_SHARE * length) * tapered:
         taper[:edge] = taper[: -edge - 1 : -1] = (
             np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge) ** 2
         )
     plan = frame_plan(size)
-    ascending = np.argsort(np.abs(plan.frequencies)).astype(np.uint32)
+    ascending = np.argsort(plan.frequencies)[plan.bins // 2 :].astype(np.uint32)
     return gcc.Setup(plan, ascending, taper)
 
 
@@ -155,13 +146,14 @@ def _scratch(stations: int, size: int) -> gcc.Scratch:
     return gcc.Scratch(
         aligned_zeros((stations, size)),
         aligned_zeros((stations, size // 2)),
-        aligned_zeros((2, size // 2 + 4 * gcc.SMOOTHING)),
+        aligned_zeros(size // 4 + 2 * gcc.SMOOTHING),
         new_function(size),
     )
 
 
-def _measure_noise(noise: Any, shape: tuple[int, ...], size: int) -> _Noise:
-    """The noise spectra for signals of `shape`, on the bins of frames of `size`."""
+def _measure_noise(noise: Any, shape: tuple[int, ...], size: int) -> tuple[gcc.Noise, np.ndarray]:
+    """The noise spectra for signals of `shape`, on the bins of frames of `size`, and
+    which is each signal's, as (events, stations)."""
     powers, deviations = np.zeros((1, size // 2), np.float32), np.zeros(1)
     layout: tuple[int, ...] = ()
     if is_ragged(noise) and all(np.ndim(row) < 2 for row in noise):
@@ -179,7 +171,7 @@ def _measure_noise(noise: Any, shape: tuple[int, ...], size: int) -> _Noise:
         raise InputError(
             f"noise needs a stretch for each station of x {shape}, but has {layout} stretches"
         ) from error
-    return _Noise(powers, deviations, np.array(chosen.reshape(-1, shape[-2]), order="C"))
+    return gcc.Noise(powers, deviations), np.array(chosen.reshape(-1, shape[-2]), order="C")
 
 
 def _noise_powers(stretches: np.ndarray, longest: int, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -198,9 +190,3 @@ def _noise_powers(stretches: np.ndarray, longest: int, size: int) -> tuple[np.nd
     gcc.noise_powers(segments.reshape(-1, count, length), setup, _scratch(1, size), powers)
     powers *= total / (count * length)
     return powers, norms / math.sqrt(total)
-
-
-def _noise_gains(deviations: np.ndarray, norms: np.ndarray, length: int) -> np.ndarray:
-    """The noise's energy over a window, in units of each signal's energy; 0 if unknown."""
-    gains = np.clip(length * (deviations / np.where(norms > 0, norms, 1)) ** 2, *_NOISE_GAINS)
-    return np.where(deviations > 0, gains, 0).astype(np.float32)
