@@ -79,7 +79,7 @@ def _refined_peak(
 ) -> tuple[float, int]:
     """As `_exact_peak`, given only every `step`-th value."""
     start, stop = -(-first // step), (last - 1) // step + 1
-    peak, peak_index, phases = np.float32(0), first, PHASES // step
+    peak, peak_index, phases = 0.0, first, PHASES // step
     for crest in range(_find_crests(coarse, start, stop, dip)):
         middle = coarse.found[crest] * step
         for index in range(max(first, middle - step + 1), min(last, middle + step)):

@@ -138,7 +138,7 @@ def _write_scores(
 ) -> None:
     lags, scales = address(scratch.lags, 0), address(scratch.scales, 0)
     target = address(out, start)
-    head = min(count, -(np.int64(out.ctypes.data) // 4 + start) % LANES)  # up to an aligned vector
+    head = min(count, -(int(out.ctypes.data) // 4 + start) % LANES)  # up to an aligned vector
     tail = head + (count - head) // LANES * LANES
     for i in range(head, tail, LANES):
         scores = minimum(maximum(load(lags, i) * load(scales, i), -1.0), 1.0)

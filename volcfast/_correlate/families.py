@@ -76,7 +76,7 @@ def find_families(
     for rank, members in enumerate(groups):
         ranks[members] = rank
         core = int(members[similarity[np.ix_(members, members)].sum(axis=1).argmax()])
-        stacks = _stacks(templates[core], [templates[member] for member in members])
+        stacks = _stacks(templates[core], [templates[member] for member in members.tolist()])
         families.append(Family(members, core, stacks))
     return Grouping(templates, similarity, families, leaves[ranks[leaves].argsort(kind="stable")])
 

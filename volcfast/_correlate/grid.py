@@ -114,7 +114,7 @@ def _live_stretches(raw: np.ndarray, rate: float) -> list[tuple[int, int]]:
     return [(start + 1, stop) for start, stop in _spans(~dead_steps) if stop - start > 1]
 
 
-def _spans(mask: np.ndarray) -> list[tuple[int, int]]:
+def _spans(mask: np.ndarray) -> list[list[int]]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 

@@ -14,7 +14,7 @@ def matched_event(
 ) -> Event:
     """The template's event, `shift_ns` later, which is at `index` of each channel's `data`."""
     parent, amplitudes, stations = placed.template.event, [], set()
-    for trace, delay in zip(placed.template.traces, placed.delays, strict=True):
+    for trace, delay, _ in placed.channels():
         if trace.channel not in data:
             continue
         window = data[trace.channel][index + delay :][: placed.length]

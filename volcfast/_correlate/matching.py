@@ -45,7 +45,7 @@ class SlidingTemplates:
         live = np.ones(len(data) - self.length + 1, bool)
         factors = np.ones(len(starts), np.float32) if weights is None else weights
         arguments = (self.length, self._spectra, starts, factors, weights is not None, self._plan)
-        sliding.slide(np.require(data, np.float64, "CAW"), *arguments, scratch, out, live)
+        sliding.slide(np.require(data, np.float64, ["C", "A", "W"]), *arguments, scratch, out, live)
         return live
 
 

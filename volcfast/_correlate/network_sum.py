@@ -1,17 +1,19 @@
 """Summing a group of templates' correlations over the network, and finding where they stand out."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from volcfast._block import Block
 from volcfast._correlate.grid import Grid
 from volcfast._correlate.matching import SlidingTemplates
 from volcfast._correlate.templates import Template
 
-_MAD_SAMPLES = 8192  # neighbouring sums are alike, so more would add little
+_MAD_SAMPLES = 4096  # neighbouring sums are alike, so more would add little
 _LEAST_MAD_SAMPLES = 64
+_ALWAYS = np.ones(0, bool)  # stands for a channel whose every window is live
 _NEARLY_ONE = 1 - 1e-6
 
 
@@ -38,12 +40,17 @@ class Placed(NamedTuple):
     number: int
     template: Template
     delays: list[int]  # each trace's first slot, less the slot of the event's time
+    weights: Sequence[float]
 
     @classmethod
     def on(cls, grid: Grid, number: int, template: Template) -> "Placed":
         origin = grid.slot(template.event.time_ns)
         delays = [grid.slot(trace.start_ns) - origin for trace in template.traces]
-        return cls(number, template, delays)
+        return cls(number, template, delays, template.channel_weights())
+
+    def channels(self) -> Iterator[tuple[Block, int, float]]:
+        """Each trace, with its delay and weight."""
+        return zip(self.template.traces, self.delays, self.weights, strict=True)
 
     @property
     def length(self) -> int:
@@ -68,10 +75,7 @@ class TemplateGroup:
         self._margin = before + after
         entries = defaultdict(list)
         for row, member in enumerate(members):
-            weights = member.template.channel_weights()
-            for trace, delay, weight in zip(
-                member.template.traces, member.delays, weights, strict=True
-            ):
+            for trace, delay, weight in member.channels():
                 entries[trace.channel].append((trace.samples, row, delay, weight))
         self._channels = {}
         for name in sorted(entries):
@@ -83,12 +87,12 @@ class TemplateGroup:
         """The peaks that meet the criteria, given each live channel's filtered samples."""
         width = self._span + 2 * self._margin  # the margins take what moveouts push outside
         sums = np.zeros((len(self._members), width), np.float32)
-        live: dict[str, np.ndarray | None] = {}
+        live: dict[str, np.ndarray] = {}
         for name, channel in self._channels.items():
             if name in data:
                 starts = channel.rows * width + self._margin - self._before - channel.delays
                 scored = channel.templates.slide(data[name], sums, starts, channel.weights)
-                live[name] = None if scored.all() else scored
+                live[name] = _ALWAYS if scored.all() else scored
         inner = sums[:, self._margin : self._margin + self._span]
         return [
             candidate
@@ -96,16 +100,14 @@ class TemplateGroup:
             for candidate in _peaks(member, row, self._live_weights(member, live), criteria)
         ]
 
-    def _live_weights(self, member: Placed, live: Mapping[str, np.ndarray | None]) -> np.ndarray:
+    def _live_weights(self, member: Placed, live: Mapping[str, np.ndarray]) -> np.ndarray:
         """The live channels' count, weight and squared weight: (3, span), or (3, 1) if steady."""
-        totals, template = np.zeros((3, 1), np.float32), member.template
-        weights = template.channel_weights()
-        for trace, delay, weight in zip(template.traces, member.delays, weights, strict=True):
-            if trace.channel in live:
+        steady = [w for trace, _, w in member.channels() if live.get(trace.channel) is _ALWAYS]
+        totals = np.array([[len(steady)], [sum(steady)], [sum(w * w for w in steady)]], np.float32)
+        for trace, delay, weight in member.channels():
+            if (scored := live.get(trace.channel, _ALWAYS)) is not _ALWAYS:
                 share = np.array([[1], [weight], [weight**2]], np.float32)
-                if (scored := live[trace.channel]) is not None:
-                    share = share * scored[self._before + delay :][: self._span]
-                totals = totals + share
+                totals = totals + share * scored[self._before + delay :][: self._span]
         return totals
 
 
@@ -115,9 +117,11 @@ def _peaks(
     enough = live[0] >= min(criteria.min_channels, len(member.delays))
     if not enough.any():
         return []
-    # Dividing by the live weights' root sum of squares keeps the noise level steady across gaps.
-    levels = sums * np.divide(1, np.sqrt(live[2]), np.zeros_like(live[2]), where=enough)
-    counted = levels if enough.all() else levels[enough]
+    levels = counted = sums
+    if len(enough) > 1:
+        # Dividing by the live weights' root sum of squares keeps the noise level across gaps.
+        levels = np.divide(sums, np.sqrt(live[2]), np.zeros_like(sums), where=enough)
+        counted = levels[enough]
     slots = _crests(levels, _threshold(counted, criteria.mad) if criteria.mad else 0.0)
     _, weights, squares = np.broadcast_to(live, (3, len(sums)))[:, slots]
     scores = np.minimum(sums[slots] / weights, 1)

@@ -123,7 +123,7 @@ class TemplateScanner:
         return needed_times(self._grid, self._band, *self._window_slots(window))
 
     def _advance(self, until_ns: float) -> list[Event]:
-        events = []
+        events: list[Event] = []
         while self._in_use or self._waiting:
             earliest_ns = (self._in_use[0] if self._in_use else self._waiting[0][2]).start_ns
             reached = (self._grid.slot(earliest_ns) - self._after) // self._span

@@ -58,7 +58,7 @@ def standardize_into(rows: np.ndarray, out: np.ndarray, start: int = 0) -> np.nd
     """
     dtype = np.float32 if rows.dtype == np.float32 else np.float64
     norms = np.empty(len(rows))
-    standardize(np.require(rows, dtype, "CAW"), out, start, norms)
+    standardize(np.require(rows, dtype, ["C", "A", "W"]), out, start, norms)
     return norms
 
 
