@@ -12,14 +12,14 @@ from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.solution import Solution
 
 _SMOOTHING_PERIODS = 5.0
-_SMOOTHING_BINS = 6
+_SMOOTHING_BINS = 6  # the same length, which sets the rate
 _TREND_BINS = 160  # slower changes say nothing about a delay, and would swamp those that do
-_WINDOW_BINS = 220
-_WINDOW_CROSSINGS = 6.0
+_WINDOW_BINS = 220  # a sliding window is at least this long,
+_WINDOW_CROSSINGS = 6.0  # and this many times the largest delay
 _LONGEST_WINDOWS = 10  # an episode's own origin comes from this many windows at its start
 _ERROR = 0.2  # of a delay, in smoothing lengths
-_ERROR_SHARE = 0.08
-_CHANCE = 2.5
+_ERROR_SHARE = 0.08  # and more, as a share of the travel time
+_CHANCE = 2.5  # standard deviations of the correlation of unrelated envelopes
 
 
 def locate_envelopes(scene: Scene) -> Solution | None:

@@ -1,5 +1,6 @@
 """A reference catalogue's events, in the windows that our own detector gives them."""
 
+import logging
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -24,7 +25,12 @@ from volcfast._sources.waveforms import Waveforms
 from volcfast._time import SECOND, to_ns
 from volcfast._window import EventWindow
 
+MAX_EXAMPLES = 3000
+"""Their waveforms are all held in memory."""
+
 _ASSUMED_DEPTH = 0.25  # in apertures, where the reference gives none
+
+_log = logging.getLogger(__name__)
 
 
 class Example(NamedTuple):
@@ -52,13 +58,11 @@ def collect_examples(
     """
     if len(site.inventory.stations) < MIN_STATIONS:
         raise InputError(f"locating needs at least {MIN_STATIONS} stations with coordinates")
-    expected = [
-        Event(event.event_id, _first_arrival_ns(event.origin, site), track=(event.origin,))
-        for event in reference
-        if event.origin
-    ]
-    if not expected:
+    origins = [event.origin for event in reference if event.origin]
+    if not origins:
         raise InputError("the reference catalogue has no event with a latitude and longitude")
+    origins = _latest_within(origins, waveforms)
+    expected = [Event(str(n), _first_arrival_ns(origin, site)) for n, origin in enumerate(origins)]
     tolerance_s = site.scales.lead_s(site.crossing_s)
     collector = _Collector(settings, site, expected, tolerance_s)
     found, reached_ns = [], waveforms.start_ns
@@ -68,10 +72,17 @@ def collect_examples(
             advance((step.reached_ns - reached_ns) / SECOND)
             reached_ns = step.reached_ns
     examples = (
-        Example(collector.windows[ours.onset_ns], theirs.track[0])
+        Example(collector.windows[ours.onset_ns], origins[int(theirs.event_id)])
         for ours, theirs in match_events(found, expected, tolerance_s)
     )
     return [example for example in examples if site.scene(example.window)]
+
+
+def _latest_within(origins: list[Origin], waveforms: Waveforms) -> list[Origin]:
+    inside = [each for each in origins if waveforms.start_ns <= each.time_ns < waveforms.end_ns]
+    if len(inside) > MAX_EXAMPLES:
+        _log.warning("only the last %d of %d reference events are used", MAX_EXAMPLES, len(inside))
+    return sorted(inside, key=lambda origin: origin.time_ns)[-MAX_EXAMPLES:]
 
 
 def _first_arrival_ns(origin: Origin, site: Site) -> int:

@@ -15,6 +15,7 @@ _PRIOR_SCALE = 0.4  # each this many stated errors in size
 _HIDDEN_ERROR = 0.8  # what the location absorbs of a model error, for each part left as residual
 _UNIFORM_STRETCH = 0.15  # one velocity for a whole volcano is always a rough guess
 _LAYERED_STRETCH = 0.003
+_LEAST_ERROR = 0.05  # the least model error of one velocity, as a share of the travel times
 _POINTS = 512
 _BALL_RADIUS = 3.8  # standard deviations
 _INLIER = 3.0  # stated errors
@@ -79,8 +80,11 @@ def invert(network: Network, arrivals: Arrivals, start: np.ndarray, *, precision
     )
     residuals = times - origin - (1 + stretch) * scratch[:, 0]
     weights = 1 / (errors**2 + residuals**2 / OUTLIER)
-    excess = max(weights @ residuals**2 / weights.sum() - precision_s**2, 0.0)
-    covariance += np.eye(3) * excess * (_HIDDEN_ERROR / network.slowness("P")) ** 2
+    weights /= weights.sum()
+    # A few stations leave no residuals, however wrong a single velocity is.
+    least_s = _LEAST_ERROR * (weights @ scratch[:, 0]) if network.velocity.is_uniform else 0.0
+    model_variance = max(weights @ residuals**2 - precision_s**2, least_s**2)
+    covariance += np.eye(3) * model_variance * (_HIDDEN_ERROR / network.slowness("P")) ** 2
     return Fit(position, covariance, float(arrivals.times_s[0] + origin), arrivals, residuals)
 
 

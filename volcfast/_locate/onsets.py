@@ -24,11 +24,11 @@ from volcfast_kernels.onset_functions import (
 )
 
 _BINS_PER_PERIOD = 4
-_SHORT_BINS = 6
-_LONG_BINS = 56
+_SHORT_BINS = 6  # the STA
+_LONG_BINS = 56  # the LTA
 _P_LEAKAGE = 0.4  # the share of the vertical's function that is taken off the horizontals'
 _AWAY_FROM_TRIGGER = 0.7  # the weight of an onset that is not the one that was detected
-_TRIGGER_BINS = 18.0
+_TRIGGER_BINS = 18.0  # how far off a trigger may be
 _FALLOFF = 1.25  # onsets are expected to weaken as this power of the travel time
 
 _MIN_HEIGHT = 0.7  # noise alone often reaches it

@@ -11,9 +11,7 @@ from volcfast._locate.inversion import Fit
 from volcfast._locate.network import PHASES, Network
 from volcfast._locate.scene import Scene
 
-ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.1))
-"""The radius that holds 90% of a 2-D Gaussian."""
-
+_ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.1))  # the radius that holds 90% of a 2-D Gaussian
 _INTERVAL_SIGMAS = 1.645  # and of a 1-D one
 _MIN_SUPPORT = 4  # stations: three times always fit some source
 _MIN_INLIER_SHARE = 0.7
@@ -36,8 +34,7 @@ def make_origin(
         "stations_in_line": len(stations) > 2 and network.in_a_line(stations),
         "poor_fit": float(fit.inliers.mean()) < _MIN_INLIER_SHARE,
         "grid_edge": _on_edge(network, fit),
-        "maybe_distant": remote
-        and (fit.arrivals.sharpness < _SHARP or _is_plane_wave(network, fit)),
+        "maybe_distant": remote and _could_be_plane(network, fit),
         "large_error": ellipse.semi_major_km > _MAX_ERROR_APERTURES * network.aperture_km,
         **doubts,
     }
@@ -76,8 +73,8 @@ def ellipse_of(covariance: np.ndarray) -> Ellipse:
     (xx, xy), (_, yy) = covariance[:2, :2].tolist()
     mean, spread = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
     return Ellipse(
-        ELLIPSE_SIGMAS * math.sqrt(mean + spread),
-        ELLIPSE_SIGMAS * math.sqrt(max(mean - spread, 0.0)),
+        _ELLIPSE_SIGMAS * math.sqrt(mean + spread),
+        _ELLIPSE_SIGMAS * math.sqrt(max(mean - spread, 0.0)),
         math.degrees(math.atan2(2 * xy, yy - xx) / 2) % 180,
     )
 
@@ -95,8 +92,10 @@ def _on_edge(network: Network, fit: Fit) -> bool:
     return bool((fit.position + reach > high).any() or (fit.position - reach < low)[:2].any())
 
 
-def _is_plane_wave(network: Network, fit: Fit) -> bool:
+def _could_be_plane(network: Network, fit: Fit) -> bool:
     """Whether the times could as well come from far away, as a regional earthquake's do."""
+    if fit.arrivals.sharpness < _SHARP:
+        return True
     kept = np.flatnonzero(fit.inliers)
     paths, weights = fit.arrivals.paths[kept], 1 / fit.arrivals.errors_s[kept]
     if len(kept) < _MIN_SUPPORT:

@@ -10,6 +10,7 @@ import numpy as np
 from volcfast._block import Block, station_of
 from volcfast._denoise.filters import bandpass
 from volcfast._denoise.resampling import resample
+from volcfast._detect.scales import Scales as DetectorScales
 from volcfast._locate.network import Network
 from volcfast._time import SECOND, to_ns
 from volcfast._window import Detection
@@ -19,7 +20,7 @@ MIN_STATIONS = 3
 USABLE_NYQUIST = 0.45
 """The highest frequency that a channel is trusted with, as a share of its sampling rate."""
 
-_LEAD_CROSSINGS = 0.3
+_LEAD_CROSSINGS = 0.3  # the first trigger may be late, or on an S wave
 _LEAD_PERIODS = 4.0
 _LINEAR_OVERSAMPLING = 6.0  # samples per cycle from which linear interpolation will do
 _SETTLING_CYCLES = 1.5  # of the low corner, after which the filter's start no longer shows
@@ -33,8 +34,8 @@ class Scales:
 
     @cached_property
     def period_s(self) -> float:
-        """The period at the band's geometric centre."""
-        return 1 / math.sqrt(self.band[0] * self.band[1])
+        """The band's typical period, as the detector reckons it."""
+        return DetectorScales(self.band).period_s
 
     @property
     def settling_s(self) -> float:
@@ -125,9 +126,9 @@ class Scene:
                 part = self.filtered(block, start_s, start_s + count / rate)
                 if not len(part.samples):
                     continue
-                lead_s, step = start_s - self.seconds(part.start_ns), part.sampling_rate / rate
-                add_energy(part.samples, lead_s * part.sampling_rate + 0.5, step, energy[row])
-                first = max(first, round((self.scales.settling_s - lead_s) * rate))
-                last = min(last, round(len(part.samples) / step - lead_s * rate))
+                ahead_s, step = start_s - self.seconds(part.start_ns), part.sampling_rate / rate
+                add_energy(part.samples, ahead_s * part.sampling_rate + 0.5, step, energy[row])
+                first = max(first, round((self.scales.settling_s - ahead_s) * rate))
+                last = min(last, round(len(part.samples) / step - ahead_s * rate))
                 spans[row] = (first, last) if first < last else (0, 0)
         return energy, spans

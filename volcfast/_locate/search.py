@@ -15,7 +15,7 @@ from volcfast_kernels.simd import LANES
 _MAP_SIDE = 128
 _POOLING = 0.5  # the spread of lags inside a cell, in times that a wave takes to cross it
 _RIVAL_SHARE = 0.85  # of the best sum
-_RIVAL_SIGMAS = 3.0
+_RIVAL_SIGMAS = 3.0  # nearer than this, a second peak is within the error anyway
 
 
 class Peak(NamedTuple):
@@ -69,9 +69,8 @@ class Search:
     def best_of(self, places: np.ndarray) -> np.ndarray:
         """The one of `places` (n, 3) where the sum is greatest, kept inside the grid."""
         places = np.clip(places, *self.network.bounds)
-        points = np.resize(places, (len(places) + -len(places) % LANES, 3)).T.astype(
-            np.float32, order="C"
-        )
+        points = np.zeros((3, LANES * math.ceil(len(places) / LANES)), np.float32)
+        points[:, : len(places)] = places.T
         scores = self._score(points, min(1, len(self._pyramid.starts) - 2))
         return places[scores[: len(places)].argmax()]
 

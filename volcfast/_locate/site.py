@@ -73,7 +73,7 @@ class Site:
     def _is_usable(self, block: Block) -> bool:
         """Whether a channel is sampled fast enough for the band, long enough, finite and alive."""
         samples, rate = block.samples, block.sampling_rate
-        if USABLE_NYQUIST * rate * self.scales.period_s < 1:
+        if USABLE_NYQUIST * rate < math.sqrt(math.prod(self.scales.band)):
             return False
         if len(samples) <= 2 * self.scales.settling_s * rate:
             return False

@@ -12,10 +12,10 @@ from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.solution import Solution
 
 _OVERSAMPLING = 5.0  # lags per cycle of the band's high corner
-_COHERENT = 0.75
-_CHANCE = 0.45
-_ERROR_PERIODS = 0.05
-_ERROR_SHARE = 0.005
+_COHERENT = 0.75  # the plain correlation coefficient that every tested pair must reach
+_CHANCE = 0.45  # the mean weighted coefficient that incoherent stations stay below
+_ERROR_PERIODS = 0.05  # of a delay,
+_ERROR_SHARE = 0.005  # and more, as a share of the travel time
 _LONGEST_PERIODS = 200.0
 
 

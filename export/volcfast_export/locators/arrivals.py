@@ -29,12 +29,13 @@ _DILATIONS = (1, 3, 9, 27)
 _BATCH = 32
 _LEARNING_RATE = 4e-3
 _EPOCH_ROWS = 3200
+_MOST_BINS = 8_000_000  # in all of the rows, which bounds the memory
 _MOST_ROWS = 12_000  # made by augmentation, and drawn from in every epoch
 _LABEL_PERIODS = 0.5  # the error of a time predicted from the catalogue,
 _LABEL_SHARE = 0.01  # and more, as a share of the travel time
 _FAMILIAR_SHARE = 0.75  # of the evidence per path that the weaker training events have
-_MOST_HYPOCENTRES = 4000
 _MOST_CALIBRATED = 400
+_QUIET = 0.1  # the penalty that keeps the functions near 0 away from arrivals
 
 
 class ArrivalNetwork(nn.Module):
@@ -78,24 +79,24 @@ def train_arrivals(
             (each.truth.latitude, each.truth.longitude, each.position(scene)[2])
             for each, scene in zip(examples, scenes, strict=True)
         ]
-    )[-_MOST_HYPOCENTRES:]
-    manifest = _calibrate(Graph(graph), scenes[-_MOST_HYPOCENTRES:], hypocentres)
+    )
+    manifest = _calibrate(Graph(graph), scenes, hypocentres)
     return ModelFile(manifest, {"network": graph}, {"hypocentres": hypocentres})
 
 
 def _augmented_rows(
     examples: Sequence[Example], scenes: Sequence[Scene], wanted: int, rng: np.random.Generator
 ) -> Iterator[_Rows]:
-    count = 0
+    rows = total_bins = 0
     times = [_arrival_times(each, scene) for each, scene in zip(examples, scenes, strict=True)]
-    while count < wanted:
+    while rows < wanted and total_bins < _MOST_BINS:
         index, other = rng.integers(len(scenes), size=2)
         scene = _jittered(_mixed(scenes[index], scenes[other], rng), rng)
         plain = onset_functions(scene)
         seconds, errors = times[index]
         seconds = seconds + scene.seconds(scenes[index].detection.onset_ns)
         bins = (seconds - plain.start_s) * plain.rate
-        count += len(bins)
+        rows, total_bins = rows + len(bins), total_bins + plain.functions.size
         yield _Rows(arrivals.arrival_inputs(scene, plain), bins, errors * plain.rate)
 
 
@@ -107,9 +108,8 @@ def _arrival_times(example: Example, scene: Scene) -> tuple[np.ndarray, np.ndarr
     if len(picks.paths) >= MIN_STATIONS:
         origin_s = np.median(picks.times_s - scene.network.travel_times(picks.paths, position))
     travel = scene.network.travel_times(paths, position)
-    return origin_s + travel, np.hypot(
-        _LABEL_PERIODS * scene.scales.period_s, _LABEL_SHARE * travel
-    )
+    errors = np.hypot(_LABEL_PERIODS * scene.scales.period_s, _LABEL_SHARE * travel)
+    return origin_s + travel, errors
 
 
 def _mixed(scene: Scene, other: Scene, rng: np.random.Generator) -> Scene:
@@ -125,9 +125,8 @@ def _mixed(scene: Scene, other: Scene, rng: np.random.Generator) -> Scene:
         extra = donor.samples - donor.samples.mean()
         extra = np.concatenate([extra, extra[::-1]])  # mirrored, so that wrapping makes no step
         extra = np.resize(np.roll(extra, round(shift * len(extra))), len(block.samples))
-        return replace(
-            block, samples=block.samples + extra * gain * min(1, block.samples.std() / extra.std())
-        )
+        extra *= gain * min(1, block.samples.std() / extra.std())
+        return replace(block, samples=block.samples + extra)
 
     sensors = (Sensor(*(tuple(map(mix, side)) for side in sensor)) for sensor in scene.sensors)
     return replace(scene, sensors=tuple(sensors))
@@ -149,9 +148,8 @@ def _stack(parts: list[_Rows]) -> _Rows:
     """Join events, padding those from smaller sets of stations, whose windows are shorter."""
     longest = max(part.inputs.shape[-1] for part in parts)
     padded = [np.pad(each, ((0, 0), (0, 0), (0, longest - each.shape[-1]))) for each, _, _ in parts]
-    bins, errors = (
-        np.concatenate(side, dtype=np.float32) for side in list(zip(*parts, strict=True))[1:]
-    )
+    bins = np.concatenate([part.bins for part in parts], dtype=np.float32)
+    errors = np.concatenate([part.errors for part in parts], dtype=np.float32)
     inside = (bins >= 0) & (bins < longest)
     return _Rows(np.concatenate(padded)[inside], bins[inside], errors[inside])
 
@@ -166,13 +164,11 @@ def _fit(network: nn.Module, rows: _Rows, epochs: int) -> None:
         for _ in range(epochs):
             for batch in torch.randint(len(inputs), (steps, _BATCH)):
                 functions = network(inputs[batch])
-                # Heavy tails, because the reference is itself sometimes wrong.
-                nearness = -2 * torch.log1p(
-                    ((axis - bins[batch, None]) / errors[batch, None]) ** 2 / 3
-                )
+                misses = (axis - bins[batch, None]) / errors[batch, None]
+                nearness = -2 * torch.log1p(misses**2 / 3)  # heavy tails: the reference errs too
                 loss = functions.logsumexp(1) - (functions + nearness).logsumexp(1)
                 optimiser.zero_grad()
-                (loss.mean() + 0.1 * functions.mean()).backward()
+                (loss.mean() + _QUIET * functions.mean()).backward()
                 optimiser.step()
                 schedule.step()
             advance(1)
@@ -206,12 +202,13 @@ def _calibrate(graph: Graph, scenes: Sequence[Scene], hypocentres: np.ndarray) -
             position, covariance, _ = widened.update(fit.position, fit.covariance * scale**2)
             miss, flat = (truth - position)[:2], covariance[:2, :2]
             squared = miss @ np.linalg.solve(flat, miss)
+            # Student's t with 8 degrees of freedom, so that a few wrong pairings do not decide.
             total += 0.5 * math.log(np.linalg.det(flat)) + 5 * math.log1p(squared / 6)
         return total
 
     widths = scenes[-1].network.aperture_km * np.geomspace(0.005, 0.16, 6)
     width_km, scale = min(
-        product(widths, np.geomspace(0.5, 4, 7)), key=lambda pair: surprise(*pair)
+        product(widths, np.geomspace(0.25, 4, 9)), key=lambda pair: surprise(*pair)
     )
     return {
         "width_km": float(width_km),

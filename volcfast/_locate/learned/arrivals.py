@@ -10,6 +10,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from volcfast._model_file import ModelFile
 from volcfast._onnx import Graph
 from volcfast._tables.stations import Station
 
+# The network's inputs. PARTNER is the onset function of the station's other phase.
 ONSET, LOUDNESS, PARTNER, TRIGGER, TOO_LATE, SHEAR = range(6)
 CHANNELS = 6
 
@@ -37,12 +39,18 @@ _CLOSE_CALL = 1.0  # the log odds below which a second solution makes the first 
 
 
 class Reading(NamedTuple):
-    """The network's functions for one event, their search, and the fits that it suggests."""
+    """The network's functions for one event, their search, and the fit at its best node."""
 
     functions: Onsets
     search: Search
     fit: Fit | None
-    ambiguous: bool
+
+
+class _Candidate(NamedTuple):
+    fit: Fit  # after the prior
+    evidence: float
+    log_odds: float
+    is_new: bool  # likelier a new source than one of the catalogue's
 
 
 def arrival_inputs(scene: Scene, plain: Onsets) -> np.ndarray:
@@ -69,8 +77,7 @@ def read_scene(graph: Graph, scene: Scene) -> Reading:
     # The plain functions keep it sound on sources that the network never saw.
     functions = replace(plain, functions=learned / 2 + onsets.focused(scene, plain).functions)
     search = onsets.search_onsets(scene, functions)
-    fit, ambiguous = search.solve(lambda start: onsets.fit_onsets(scene, functions, start))
-    return Reading(functions, search, fit, ambiguous)
+    return Reading(functions, search, onsets.fit_onsets(scene, functions, search.best().position))
 
 
 def catalogue_prior(network: Network, hypocentres: np.ndarray, width_km: float) -> Prior:
@@ -101,7 +108,9 @@ class ArrivalLocator:
         fits = [fit for fit in (reading.fit, usual) if fit]
         if not fits:
             return None
-        weighed = sorted((self._weigh(scene, reading, prior, fit) for fit in fits), key=_log_odds)
+        weighed = sorted(
+            (self._weigh(scene, reading, prior, fit) for fit in fits), key=attrgetter("log_odds")
+        )
         best, other = weighed[-1], weighed[0]
         apart = math.dist(best.fit.position[:2], other.fit.position[:2]) > 3 * best.fit.spread_km
         weak = best.evidence < self._least_evidence * len(reading.functions.paths)
@@ -112,7 +121,7 @@ class ArrivalLocator:
         origin = make_origin(scene, best.fit, "arrivals", doubts, picks_of(scene, best.fit))
         return Solution(origin, reading.search, best.fit)
 
-    def _weigh(self, scene: Scene, reading: Reading, prior: Prior, fit: Fit) -> "_Candidate":
+    def _weigh(self, scene: Scene, reading: Reading, prior: Prior, fit: Fit) -> _Candidate:
         position, covariance, known = prior.update(
             fit.position, fit.covariance * self._error_scale**2
         )
@@ -127,14 +136,3 @@ def evidence(functions: Onsets, fit: Fit) -> float:
     bins = np.rint((arrivals.times_s - functions.start_s) * functions.rate).astype(int)
     heights = functions.functions[np.searchsorted(functions.paths, arrivals.paths), bins]
     return float(np.maximum(heights - 0.5 * (fit.residuals_s / arrivals.errors_s) ** 2, 0).sum())
-
-
-class _Candidate(NamedTuple):
-    fit: Fit
-    evidence: float
-    log_odds: float
-    is_new: bool
-
-
-def _log_odds(candidate: _Candidate) -> float:
-    return candidate.log_odds
