@@ -30,28 +30,15 @@ def propagate(
     The path's response is a pulse for each direct wave, plus noise under the envelope of the
     scattered ones. Every filter but the digitiser's is causal, so motion starts at the P time.
     """
-    s_lag_s = path.s_s - path.p_s
-    coda_s = s_lag_s + 4 * _decay_s(path, 1.0)
-    coda_count = shapes.transform_length(round((lead_s + coda_s) * sampling_rate))
-    count = shapes.transform_length(len(wave) + coda_count)
-    frequencies = np.fft.rfftfreq(count, 1 / sampling_rate)
-
     p_size = shapes.log_uniform(rng, 0.35, 1.2) * (0.35 if path.horizontal else 1)
     s_size = shapes.log_uniform(rng, 0.7, 1.6) * (1.7 if path.horizontal else 1)
-    since_p = np.arange(coda_count, dtype=np.float32) / sampling_rate - lead_s
-    s_head_start = math.exp(s_lag_s / _decay_s(path, 3.0))  # the fading below is counted from P
-    envelope = np.hypot(
-        p_size * _scattered(since_p, path, path.p_s),
-        s_size * s_head_start * _scattered(since_p - s_lag_s, path, path.s_s),
-    )
-    coda = envelope * _fading_noise(np.maximum(since_p, 0), path, sampling_rate, rng)
-    response = (
-        np.fft.rfft(coda.astype(float), count)
-        * min(path.site.scattering, 1)
-        / math.sqrt(sampling_rate)
-    )
+    coda = _coda(path, p_size, s_size, sampling_rate, lead_s, rng)
+    count = shapes.transform_length(len(wave) + len(coda))
+    frequencies = np.fft.rfftfreq(count, 1 / sampling_rate)
+
+    response = np.fft.rfft(coda, count)
     direct = 0.35 * path.sharpness / max(path.site.scattering, 1)
-    for size, delay_s in ((p_size, lead_s), (s_size, lead_s + s_lag_s)):
+    for size, delay_s in ((p_size, lead_s), (s_size, lead_s + path.s_s - path.p_s)):
         response += direct * size * np.exp(-2j * np.pi * delay_s * frequencies)
 
     # Long paths run through deeper rock, which absorbs less per second.
@@ -59,6 +46,22 @@ def propagate(
     response *= shapes.causal(absorption * path.site.gain(frequencies)) * anti_alias(frequencies)
     spreading = 1 / (path.p_s + 0.25)
     return spreading * np.fft.irfft(np.fft.rfft(wave, count) * response)
+
+
+def _coda(
+    path: Path, p_size: float, s_size: float, rate: float, lead_s: float, rng: np.random.Generator
+) -> np.ndarray:
+    """The scattered part of the path's response, with the same energy at any sampling rate."""
+    s_lag_s = path.s_s - path.p_s
+    count = shapes.transform_length(round((lead_s + s_lag_s + 4 * _decay_s(path, 1.0)) * rate))
+    since_p = np.arange(count, dtype=np.float32) / rate - lead_s
+    s_head_start = math.exp(s_lag_s / _decay_s(path, 3.0))  # the fading is counted from P
+    envelope = np.hypot(
+        p_size * _scattered(since_p, path, path.p_s),
+        s_size * s_head_start * _scattered(since_p - s_lag_s, path, path.s_s),
+    )
+    coda = envelope * _fading_noise(np.maximum(since_p, 0), path, rate, rng)
+    return coda.astype(float) * min(path.site.scattering, 1) / math.sqrt(rate)
 
 
 def _scattered(since_s: np.ndarray, path: Path, travel_s: float) -> np.ndarray:
