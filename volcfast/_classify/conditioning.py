@@ -1,12 +1,13 @@
 """From a raw trace to the window that every method sees, in training and in service alike."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._denoise.filters import bandpass, check_band
+from volcfast._denoise.filters import check_band, continue_bandpass
 from volcfast._denoise.resampling import resample
-from volcfast_kernels.signal_span import find_span
+from volcfast_kernels.signal_span import find_span, scale_to_unit_peak
 
 MIN_SAMPLES = 32
 MIN_WINDOW, MAX_WINDOW = 256, 2**16
@@ -16,8 +17,7 @@ _ENVELOPE_STEPS = 512  # per window
 _USABLE_SHARE_OF_RATE = 0.45  # a digitiser's anti-alias filter takes what lies above
 
 
-@dataclass(frozen=True, eq=False)
-class Signal:
+class Signal(NamedTuple):
     """One station's view of an event, at the model's rate.
 
     Attributes:
@@ -76,22 +76,24 @@ class Conditioning:
 
     def filter(self, samples: np.ndarray, sampling_rate: float) -> np.ndarray:
         """The samples at the model's rate and in its band, as float32."""
-        # The offset goes first, as float32 could not hold it and a small signal together.
-        centred = np.subtract(samples, samples[0], dtype=np.float64)
-        resampled = resample(centred, sampling_rate, self.sampling_rate)
+        if sampling_rate != self.sampling_rate or not self.order:
+            # The offset goes first, as float32 could not hold it and a small signal together.
+            centred = np.subtract(samples, samples[0], dtype=np.float64)
+            samples = resample(centred, sampling_rate, self.sampling_rate)
         if not self.order:
-            return resampled - resampled.mean()
-        return bandpass(resampled, self.sampling_rate, self.band, order=self.order)
+            return samples - samples.mean()
+        state, filtered = np.empty((self.order, 4)), np.empty(len(samples), np.float32)
+        continue_bandpass(samples, self.sampling_rate, self.band, state, filtered, restart=True)
+        return filtered
 
     def anchor(self, filtered: np.ndarray) -> Signal | None:
         """Find the event in the result of `filter`, and cut the window around it."""
-        largest = float(np.abs(filtered).max())
-        if not np.finfo(np.float32).tiny < largest < np.inf:
-            return None
         count, length = len(filtered), self.window_length
-        scaled = filtered * np.float32(1 / largest)
+        scaled = np.empty(count, np.float32)
+        if not (largest := scale_to_unit_peak(filtered, scaled)):
+            return None
         step = max(length // _ENVELOPE_STEPS, 2)
-        onset, end, contrast = find_span(scaled, step, np.empty(count // step + 1))
+        onset, end, contrast = find_span(scaled, length, step, np.empty(count // step + 1))
         surroundings = (onset, count - end)
         if self.published:
             onset, end, start = 0, count, 0
@@ -100,11 +102,9 @@ class Conditioning:
             end, start = max(end, onset + MIN_SAMPLES), onset - length // LEAD_FRACTION
 
         kept = scaled[max(start, 0) : start + length]
-        peak = float(np.abs(kept).max())
-        if not peak > 1e-20:
-            return None
         recorded = slice(max(-start, 0), max(-start, 0) + len(kept))
         window = np.zeros(length, np.float32)
-        np.multiply(kept, 1 / peak, out=window[recorded])
+        if not (peak := scale_to_unit_peak(kept, window[recorded])):
+            return None
         active = slice(onset - start, min(end - start, length))
         return Signal(window, recorded, active, peak * largest, contrast, surroundings)

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from volcfast._arrays import as_samples, check_rate
 from volcfast._block import Block
 from volcfast._classify.verdict import Judge
@@ -55,6 +57,8 @@ class Classifier:
 
 
 def _as_blocks(traces: Any, sampling_rate: float | None) -> list[Block]:
+    if isinstance(traces, np.ndarray) and traces.ndim == 1:
+        return [Block("...Z", 0, check_rate(sampling_rate), traces)]
     listed = isinstance(traces, list | tuple) or hasattr(traces, "traces")
     items = list(traces) if listed else [traces]
     if all(isinstance(item, Block) or hasattr(item, "stats") for item in items):

@@ -1,5 +1,6 @@
 """A loaded model, whatever its method, judging one event."""
 
+import math
 from collections.abc import Iterable
 from importlib import import_module
 from typing import NamedTuple
@@ -8,8 +9,8 @@ import numpy as np
 
 from volcfast._block import Block
 from volcfast._classify.conditioning import Conditioning
-from volcfast._classify.methods.interface import Scorer
-from volcfast._classify.voting import Voter, choose_voters, softmax
+from volcfast._classify.methods.interface import Opinion, Scorer
+from volcfast._classify.voting import Voter, choose_voters
 from volcfast._event import Classification
 from volcfast._model_file import ModelFile
 
@@ -57,8 +58,7 @@ class Judge:
             reason = f"every trace is flat, too short, or sampled too slowly for {self._band()}"
             return Verdict(Classification(UNKNOWN, note=self._noting(reason)), None)
         scores, strangeness = self._count(voters)
-        chances = softmax(scores / self._temperature)
-        probabilities = dict(zip(self.classes, chances.tolist(), strict=True))
+        probabilities = self._probabilities(scores.tolist())
         caveat = self._band_caveat(voters[0].trace.sampling_rate)
         if strangeness > 1:
             note = self._noting(caveat, "unlike any event in training")
@@ -66,12 +66,21 @@ class Judge:
         label, note = self.classes[scores.argmax()], self._noting(caveat)
         return Verdict(Classification(label, probabilities[label], probabilities, note), scores)
 
-    def _count(self, voters: list[Voter]) -> tuple[np.ndarray, float]:
+    def _count(self, voters: list[Voter]) -> Opinion:
+        if len(voters) == 1:
+            return self._scorer(voters[0].signal)
         opinions = [self._scorer(voter.signal) for voter in voters]
         weights = np.array([voter.weight for voter in voters])
         shares = weights / weights.sum()
         scores, strangeness = zip(*opinions, strict=True)
-        return shares @ np.array(scores), float(shares @ strangeness)
+        return Opinion(shares @ np.array(scores), float(shares @ strangeness))
+
+    def _probabilities(self, scores: list[float]) -> dict[str, float]:
+        """A softmax, in plain floats because NumPy is slow on so few."""
+        best = max(scores)
+        odds = [math.exp((score - best) / self._temperature) for score in scores]
+        total = sum(odds)
+        return {name: each / total for name, each in zip(self.classes, odds, strict=True)}
 
     def _band_caveat(self, sampling_rate: float) -> str:
         if self.conditioning.covers(sampling_rate):

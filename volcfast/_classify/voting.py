@@ -1,4 +1,4 @@
-"""One vote per station, and how the votes become an event's probabilities."""
+"""One vote per station: which trace casts it, and how much it counts."""
 
 import math
 from collections import defaultdict
@@ -46,12 +46,6 @@ def choose_voters(traces: Iterable[Block], conditioning: Conditioning) -> list[V
         if voter.trace.channel in chosen:
             stations.setdefault(voter.trace.station, voter)
     return list(stations.values())
-
-
-def softmax(scores: np.ndarray) -> np.ndarray:
-    """Scores (..., classes) as probabilities."""
-    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
-    return odds / odds.sum(axis=-1, keepdims=True)
 
 
 def _strongest(pieces: list[Voter]) -> Voter:

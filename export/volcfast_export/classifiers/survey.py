@@ -8,7 +8,13 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from volcfast._block import Block
-from volcfast._classify.conditioning import MAX_WINDOW, MIN_WINDOW, Conditioning, Signal
+from volcfast._classify.conditioning import (
+    LEAD_FRACTION,
+    MAX_WINDOW,
+    MIN_WINDOW,
+    Conditioning,
+    Signal,
+)
 from volcfast._classify.labelled import LabelledTraces
 from volcfast._classify.spectrogram import spectrogram
 from volcfast._denoise.filters import bandpass, check_band
@@ -18,6 +24,7 @@ from volcfast._sources.missing import split_missing
 
 LONGEST_WINDOW = 6000
 
+_AMPLE_WINDOW = 2000  # samples that cost so little that they need no justifying
 _SURVEYED_TRACES = 400
 _RATES = np.outer(10.0 ** np.arange(-1, 6), [1, 2, 2.5, 5]).ravel()
 _TOP_SHARE_OF_RATE = 0.4  # resampling is flat up to here
@@ -43,7 +50,7 @@ def choose_conditioning(
     trial = Conditioning(rate, band, max(longest, MIN_WINDOW))
     signals = filter(None, (trial.prepare(t.samples, t.sampling_rate) for t in traces))
     wanted = 1.25 * np.percentile([len(signal.event) for signal in signals] or [longest], 95)
-    length = next_fast_len(int(min(wanted, longest)), real=True)
+    length = next_fast_len(int(min(max(wanted, _AMPLE_WINDOW), longest)), real=True)
     return replace(trial, window_length=max(length, MIN_WINDOW))
 
 
@@ -62,8 +69,9 @@ def choose_margins(signals: Sequence[Signal], conditioning: Conditioning) -> tup
     """Seconds before and after an event: as in training, but not so long as to take in the next."""
     duration = np.median([len(signal.event) for signal in signals])
     before, after = np.median([signal.surroundings for signal in signals], axis=0)
-    before = np.clip(before, 0.15 * duration, 0.5 * duration)
-    after = np.clip(after, 0.25 * duration, 0.5 * duration)
+    least = conditioning.window_length / LEAD_FRACTION
+    before = max(least, np.clip(before, 0.15 * duration, 0.5 * duration))
+    after = max(least, np.clip(after, 0.25 * duration, 0.5 * duration))
     return float(before) / conditioning.sampling_rate, float(after) / conditioning.sampling_rate
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from volcfast._classify.conditioning import Conditioning, Signal
 from volcfast._classify.methods.interface import Opinion
+from volcfast._classify.spectrogram import unit_magnitudes
 from volcfast._model_file import ModelFile
 from volcfast._onnx import Graph
 
@@ -16,14 +17,12 @@ def magnitudes(signal: Signal, conditioning: Conditioning) -> np.ndarray:
     The paper denoises first. By default the band-pass stands in for that, and square roots keep
     the weaker bins from vanishing.
     """
-    window = signal.window
-    if conditioning.published:
-        from volcfast._denoise.denoiser import denoise  # late: its kernels serve no other model
+    if not conditioning.published:
+        return np.sqrt(unit_magnitudes(signal.window, BINS))
+    from volcfast._denoise.denoiser import denoise  # late: no other model needs its kernels
 
-        window = denoise(window, conditioning.sampling_rate, method="mwf", threads=1)
-    spectrum = np.abs(np.fft.rfft(window)[:BINS])
-    spectrum *= 1 / max(float(spectrum.max()), 1e-30)
-    return spectrum if conditioning.published else np.sqrt(spectrum)
+    denoised = denoise(signal.window, conditioning.sampling_rate, method="mwf", threads=1)
+    return unit_magnitudes(denoised, BINS)
 
 
 class DnnScorer:
