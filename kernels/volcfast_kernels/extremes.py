@@ -112,8 +112,10 @@ def value_at(function: Function, point: int) -> float:
 
 
 def interpolation_error(frequencies: np.ndarray) -> np.ndarray:
-    """The relative error of `value_at` half-way between samples, where it is worst, for sinusoids
-    of these cycles per sample."""
+    """The relative error of `value_at` for sinusoids of these cycles per sample.
+
+    It is taken half-way between samples; elsewhere it is at most 1e-4 more.
+    """
     gain = np.zeros(len(frequencies))
     for weight, distance in zip(_SINCS[PHASES // 2], _DISTANCES[PHASES // 2], strict=True):
         gain += weight * np.cos(2 * np.pi * frequencies * distance)

@@ -31,33 +31,35 @@ from volcfast_kernels.simd import LANES, address
 _INNER_FACTORS = SIDE - 1
 
 
-def _passes(radix: int) -> tuple[Any, Any]:
-    """The forward and inverse passes of one radix, which must be a compile-time constant."""
+@inline
+def _forward_butterfly(points: Any, factors: Any) -> Any:
+    return dft(twiddle(points, factors))
+
+
+@inline
+def _inverse_butterfly(points: Any, factors: Any) -> Any:
+    return untwiddle(inverse_dft(points), factors)
+
+
+def _pass_of(radix: int, butterfly: Any) -> Any:
+    """A pass of one radix, which must be a compile-time constant."""
 
     @inline
-    def forward_pass(frame: Any, bins: int, step: Any, factors: Any) -> None:
+    def run_pass(frame: Any, bins: int, step: Any, factors: Any) -> None:
         spacing = step[3]
         for first in range(step[1], step[2], radix * spacing):
             for at in range(first, first + spacing, LANES):
                 real, imag = address(frame, bins + at), address(frame, at)
-                points = twiddle(load_planes(real, imag, spacing, radix), factors)
-                store_planes(real, imag, spacing, dft(points))
+                points = butterfly(load_planes(real, imag, spacing, radix), factors)
+                store_planes(real, imag, spacing, points)
             factors = address(factors, 2 * (radix - 1))
 
-    @inline
-    def inverse_pass(frame: Any, bins: int, step: Any, factors: Any) -> None:
-        spacing = step[3]
-        for first in range(step[1], step[2], radix * spacing):
-            for at in range(first, first + spacing, LANES):
-                real, imag = address(frame, bins + at), address(frame, at)
-                points = inverse_dft(load_planes(real, imag, spacing, radix))
-                store_planes(real, imag, spacing, untwiddle(points, factors))
-            factors = address(factors, 2 * (radix - 1))
-
-    return forward_pass, inverse_pass
+    return run_pass
 
 
-def _pass_runner(pass2: Any, pass4: Any, pass5: Any, pass6: Any, pass8: Any) -> Any:
+def _any_pass(butterfly: Any) -> Any:
+    pass2, pass4, pass5, pass6, pass8 = (_pass_of(radix, butterfly) for radix in (2, 4, 5, 6, 8))
+
     @inline
     def run_pass(frame: Any, bins: int, step: Any, factors: Any) -> None:
         if step[0] == 8:
@@ -74,8 +76,7 @@ def _pass_runner(pass2: Any, pass4: Any, pass5: Any, pass6: Any, pass8: Any) -> 
     return run_pass
 
 
-_FORWARD, _INVERSE = zip(*(_passes(radix) for radix in (2, 4, 5, 6, 8)), strict=True)
-_forward_pass, _inverse_pass = _pass_runner(*_FORWARD), _pass_runner(*_INVERSE)
+_forward_pass, _inverse_pass = _any_pass(_forward_butterfly), _any_pass(_inverse_butterfly)
 
 
 @inline

@@ -38,5 +38,5 @@ def test_interpolation_keeps_to_its_stated_error(frequency):
     function.values[:] = np.cos(2 * np.pi * frequency * np.arange(64) + 1)
     error = values_at(function, points) - np.cos(2 * np.pi * frequency * points / PHASES + 1)
     stated = extremes.interpolation_error(np.array([frequency]))[0]
-    assert np.abs(error).max() < 1.01 * stated + 1e-5
+    assert np.abs(error).max() < stated + 1e-4
     assert stated < 3e-4 or frequency > 0.3

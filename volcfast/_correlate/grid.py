@@ -13,7 +13,7 @@ from volcfast._block import Block
 from volcfast._denoise.filters import bandpass
 from volcfast._denoise.resampling import resample
 from volcfast._detect.clock import BRIDGED_SAMPLES, nominal_rate
-from volcfast._sources.missing import find_missing
+from volcfast._sources.missing import find_missing, runs_of
 from volcfast._time import SECOND, to_ns
 
 _ROUNDING = 0.499  # not 0.5, where the samples of many a digitiser would sit on the fence
@@ -104,18 +104,14 @@ def _live_stretches(raw: np.ndarray, rate: float) -> list[tuple[int, int]]:
     """
     holes = np.isnan(raw)
     if holes.any() and not holes.all():
-        for start, stop in _spans(holes):
+        for start, stop in runs_of(holes).tolist():
             if start > 0 and stop < len(raw) and stop - start <= BRIDGED_SAMPLES:
                 raw[start - 1 : stop + 1] = np.linspace(raw[start - 1], raw[stop], stop - start + 2)
     dead_steps = find_missing(np.diff(raw), rate)
     if dead_steps is None:
         return [(0, len(raw))]
     # A step's own samples are left out, since the one into a stuck value may be a leap.
-    return [(start + 1, stop) for start, stop in _spans(~dead_steps) if stop - start > 1]
-
-
-def _spans(mask: np.ndarray) -> list[list[int]]:
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [(start + 1, stop) for start, stop in runs_of(~dead_steps).tolist() if stop - start > 1]
 
 
 def _regridded(samples: np.ndarray, slot: int, own: Grid, grid: Grid) -> tuple[int, np.ndarray]:

@@ -67,12 +67,11 @@ class _Channel(NamedTuple):
 class TemplateGroup:
     """Templates of one length, which share each channel's transforms.
 
-    Data comes as the slots from `-before` to `span + after`, and sums are for slots 0 to `span`.
+    The sums for n slots, at most `span`, need data from `before` slots earlier to `after` later.
     """
 
     def __init__(self, members: Sequence[Placed], span: int, before: int, after: int) -> None:
-        self._members, self._span, self._before = members, span, before
-        self._margin = before + after
+        self._members, self._before, self._margin = members, before, before + after
         entries = defaultdict(list)
         for row, member in enumerate(members):
             for trace, delay, weight in member.channels():
@@ -85,7 +84,8 @@ class TemplateGroup:
 
     def find(self, data: Mapping[str, np.ndarray], criteria: Criteria) -> list[Candidate]:
         """The peaks that meet the criteria, given each live channel's filtered samples."""
-        width = self._span + 2 * self._margin  # the margins take what moveouts push outside
+        count = len(next(iter(data.values()))) - self._margin
+        width = count + 2 * self._margin  # the margins take what moveouts push outside
         sums = np.zeros((len(self._members), width), np.float32)
         live: dict[str, np.ndarray] = {}
         for name, channel in self._channels.items():
@@ -93,21 +93,23 @@ class TemplateGroup:
                 starts = channel.rows * width + self._margin - self._before - channel.delays
                 scored = channel.templates.slide(data[name], sums, starts, channel.weights)
                 live[name] = _ALWAYS if scored.all() else scored
-        inner = sums[:, self._margin : self._margin + self._span]
+        inner = sums[:, self._margin : self._margin + count]
         return [
             candidate
             for member, row in zip(self._members, inner, strict=True)
-            for candidate in _peaks(member, row, self._live_weights(member, live), criteria)
+            for candidate in _peaks(member, row, self._live_weights(member, live, count), criteria)
         ]
 
-    def _live_weights(self, member: Placed, live: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The live channels' count, weight and squared weight: (3, span), or (3, 1) if steady."""
+    def _live_weights(
+        self, member: Placed, live: Mapping[str, np.ndarray], count: int
+    ) -> np.ndarray:
+        """The live channels' count, weight and squared weight: (3, count), or (3, 1) if steady."""
         steady = [w for trace, _, w in member.channels() if live.get(trace.channel) is _ALWAYS]
         totals = np.array([[len(steady)], [sum(steady)], [sum(w * w for w in steady)]], np.float32)
         for trace, delay, weight in member.channels():
             if (scored := live.get(trace.channel, _ALWAYS)) is not _ALWAYS:
                 share = np.array([[1], [weight], [weight**2]], np.float32)
-                totals = totals + share * scored[self._before + delay :][: self._span]
+                totals = totals + share * scored[self._before + delay :][:count]
         return totals
 
 

@@ -5,7 +5,7 @@ import math
 import statistics
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, count, groupby
 from operator import attrgetter
@@ -142,30 +142,42 @@ class TemplateScanner:
 
     def _scan(self, window: int) -> list[tuple[Candidate, Event]]:
         """One window's matches in time order, declustered among themselves."""
-        first, last = self._window_slots(window)
-        data = self._filtered(first, last)
+        start, data = self._window_data(window)
+        if not data:
+            return []
         found = map_in_threads(
             lambda group: group.find(data, self._criteria), self._groups, self._threads
         )
         matches = []
         for peak in _declustered(chain.from_iterable(found), self._separation):
-            placed, slot = self._placed[peak.template], window * self._span + peak.slot
+            placed, slot = self._placed[peak.template], start + peak.slot
             shift_ns = self._grid.time(slot - self._grid.slot(placed.template.event.time_ns))
-            event = matched_event(placed, data, slot - first, shift_ns, peak.score)
+            event = matched_event(placed, data, self._before + peak.slot, shift_ns, peak.score)
             matches.append((peak._replace(slot=slot), event))
         return matches
 
-    def _filtered(self, first: int, last: int) -> Mapping[str, np.ndarray]:
-        blocks = defaultdict(list)
+    def _window_data(self, window: int) -> tuple[int, dict[str, np.ndarray]]:
+        """The first slot worth scanning, and the live channels' filtered samples for the rest."""
+        (first, last), blocks = self._window_slots(window), defaultdict(list)
         for block in self._in_use:
             blocks[block.channel].append(block)
         each = map_in_threads(
-            lambda own: filtered(own, self._grid, self._band, first, last).astype(np.float64),
+            lambda own: filtered(own, self._grid, self._band, first, last),
             list(blocks.values()),
             self._threads,
         )
-        pairs = zip(blocks, each, strict=True)
-        return {name: samples for name, samples in pairs if not np.isnan(samples).all()}
+        live = ~np.isnan(each)
+        if not live.any():
+            return first, {}
+        # Event files fill little of their windows, so the empty ends are cut off.
+        present, margin = np.flatnonzero(live.any(axis=0)), self._before + self._after
+        skipped = max(int(present[0]) - margin, 0)
+        kept = slice(skipped, present[-1] + 1 + margin)
+        return window * self._span + skipped, {
+            name: samples[kept].astype(np.float64)
+            for name, samples, has_data in zip(blocks, each, live.any(axis=1), strict=True)
+            if has_data
+        }
 
     def _settle(self, matches: list[tuple[Candidate, Event]], end_slot: int) -> list[Event]:
         """Decluster across the edge between two windows, and hold back a match near the next."""

@@ -5,13 +5,16 @@ from pathlib import Path
 import click
 
 from volcfast._atomic import replacing
+from volcfast._settings import Settings
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
 @click.option("--catalog", required=True, type=Path, help="The events to group.")
 @click.option("--out", required=True, type=Path, help="Folder for the table, stacks and figures.")
-@click.option("--band", required=True, nargs=2, type=float, metavar="LOW HIGH", help="In Hz.")
+@click.option(
+    "--band", default=Settings.band, type=(float, float), metavar="LOW HIGH", help="As for `run`."
+)
 @click.option("--length", type=float, help="Seconds compared per channel.  [default: 4 / LOW]")
 @click.option(
     "--threshold",

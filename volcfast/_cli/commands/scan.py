@@ -8,6 +8,7 @@ import click
 
 from volcfast._errors import InputError
 from volcfast._progress import progress
+from volcfast._settings import Settings
 from volcfast._time import SECOND
 
 _log = logging.getLogger(__name__)
@@ -23,7 +24,9 @@ _log = logging.getLogger(__name__)
     help="The waveforms of those events, if they are not in INPUT. May be repeated.",
 )
 @click.option("--out", required=True, type=Path, help="Folder for the catalogue of matches.")
-@click.option("--band", required=True, nargs=2, type=float, metavar="LOW HIGH", help="In Hz.")
+@click.option(
+    "--band", default=Settings.band, type=(float, float), metavar="LOW HIGH", help="As for `run`."
+)
 @click.option("--length", type=float, help="Of a template, in seconds.  [default: 4 / LOW]")
 @click.option(
     "--mad",
