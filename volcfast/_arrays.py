@@ -16,6 +16,18 @@ def as_samples(x: Any, name: str) -> np.ndarray:
     Missing samples (masked, NaN, infinite or -2**31) come back as NaN. Otherwise an array is
     returned as it is, without a copy.
     """
+    given = as_real_array(x, name)
+    masked, samples = np.ma.getmask(given), np.asarray(given)
+    if samples.size == 0 or not (masked.any() or _may_hold_gaps(samples)):
+        return samples
+    missing = masked | ~np.isfinite(samples) | (samples == GAP_MARKER)
+    if not missing.any():
+        return samples
+    return np.where(missing, np.nan, samples.astype(np.result_type(samples, np.float32)))
+
+
+def as_real_array(x: Any, name: str) -> np.ndarray:
+    """`as_samples` for a caller that looks for the missing samples itself."""
     if hasattr(x, "traces"):
         rows = [as_samples(trace, name) for trace in x.traces]
         if len({len(row) for row in rows}) != 1:
@@ -27,13 +39,7 @@ def as_samples(x: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} must have rows of equal length") from error
     if samples.dtype.kind not in "iuf" or samples.ndim == 0:
         raise InputError(f"{name} must be an array of real numbers, not {type(x).__name__}")
-    masked, samples = np.ma.getmask(samples), np.asarray(samples)
-    if samples.size == 0 or not (masked.any() or _may_hold_gaps(samples)):
-        return samples
-    missing = masked | ~np.isfinite(samples) | (samples == GAP_MARKER)
-    if not missing.any():
-        return samples
-    return np.where(missing, np.nan, samples.astype(np.result_type(samples, np.float32)))
+    return samples
 
 
 def _may_hold_gaps(samples: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.jit import subroutine
+from volcfast_kernels.jit import inline
 from volcfast_kernels.simd import (
     LANES,
     address,
@@ -43,7 +43,7 @@ class NoiseTracker(NamedTuple):
     counters: np.ndarray  # float64: frames averaged, frames seen, recent level
 
 
-@subroutine
+@inline
 def compare_with_noise(powers: Any, tracker: NoiseTracker, ratios: Any) -> float:
     """Write a frame's `powers` over the noise to `ratios`, and return their mean: its level."""
     level = splat(0)
@@ -54,7 +54,7 @@ def compare_with_noise(powers: Any, tracker: NoiseTracker, ratios: Any) -> float
     return lane_sum(level)
 
 
-@subroutine
+@inline
 def learn_noise(ratios: Any, level: float, tracker: NoiseTracker) -> None:
     """Update the noise from what `compare_with_noise` gave for the next frame."""
     if level < SILENCE:

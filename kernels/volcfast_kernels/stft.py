@@ -11,7 +11,16 @@ import numpy as np
 from volcfast_kernels import fft
 from volcfast_kernels.butterfly import load_point, store_point
 from volcfast_kernels.jit import inline, subroutine
-from volcfast_kernels.simd import LANES, address, aligned_zeros, load, round_up, store
+from volcfast_kernels.simd import (
+    LANES,
+    address,
+    aligned_zeros,
+    lane_numbers,
+    load,
+    round_up,
+    store,
+    where,
+)
 from volcfast_kernels.transpose import lanes_to_rows, load_transposed, rows_to_lanes
 
 
@@ -60,14 +69,29 @@ def analyse(samples: Any, stft: Stft) -> None:
 
 
 @inline
-def synthesise(stft: Stft, frames: Any) -> None:
-    """Apply the gains in `stft.rows` to every bin, and write the frames as untapered rows."""
-    spectra, gains = address(stft.spectra, 0), address(stft.columns, 0)
-    slots, width = address(stft.plan.slots, 0), round_up(stft.bins)
-    rows_to_lanes(address(stft.rows, 0), width, width, gains)
+def synthesise(stft: Stft, count: int, tail: Any, out: Any) -> None:
+    """Apply the gains in `stft.rows`, and overlap-add `count` half-overlapping frames into `out`.
+
+    `tail` holds the second half of the frame before, and is updated. All bins must be wanted.
+    """
+    spectra, gains, rows = address(stft.spectra, 0), address(stft.columns, 0), address(stft.rows, 0)
+    slots, width, hop = address(stft.plan.slots, 0), round_up(stft.bins), stft.hop
+    rows_to_lanes(rows, width, width, gains)
     for k in range(stft.bins):
         real, imag = load_point(spectra, slots[k])
-        gain = load(gains, k * LANES)
+        gain = load(gains, k * LANES) * (0.5 / hop)
         store_point(spectra, slots[k], real * gain, imag * gain)
     fft.inverse_real(spectra, stft.plan)
-    lanes_to_rows(spectra, len(stft.taper), frames, len(stft.taper))
+    for i in range(hop):
+        # Loading one value early moves each frame's second half to the next frame's lane.
+        late = (hop + i) * LANES
+        before = where(lane_numbers() == 0, tail[i], load(spectra, late - 1))
+        tail[i] = spectra[late + count - 1]
+        store(
+            gains,
+            i * LANES,
+            load(spectra, i * LANES) * stft.taper[i] + before * stft.taper[hop + i],
+        )
+    lanes_to_rows(gains, hop, out if count == LANES else rows, hop)
+    for i in range(0, count * hop if count < LANES else 0, LANES):
+        store(out, i, load(rows, i))

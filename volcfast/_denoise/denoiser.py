@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._arrays import as_samples, check_rate
+from volcfast._arrays import as_real_array, as_samples, check_rate
 from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
 from volcfast._denoise.stretch import FRAME, StretchDenoiser
 from volcfast._errors import InputError
@@ -35,7 +35,7 @@ def denoise(
         float32, shaped like `x`. Only "butterworth" keeps a constant offset. Gaps stay gaps:
         missing samples come back as NaN, and long runs of zeros as zeros.
     """
-    samples = as_samples(x, "x")
+    samples = as_real_array(x, "x")
     _check(sampling_rate, method)
     noises = None if noise is None else _per_signal(as_samples(noise, "noise"), samples.shape)
     out = np.empty(samples.shape, np.float32)
@@ -90,7 +90,7 @@ class Denoiser:
         for first, last in [*parts, (certain, certain)]:
             if first > position:
                 written += self._stretch.finish(out[written:])
-                out[written : written + first - position] = samples[position:first]
+                out[written : written + first - position] = as_samples(samples[position:first], "x")
                 written += first - position
             if last > first:
                 written += self._stretch.feed(samples[first:last], out[written:])

@@ -1,11 +1,13 @@
 """Denoising one gap-free stretch of samples, as it arrives."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from volcfast._arrays import for_kernel
 from volcfast._denoise.methods import METHODS
 from volcfast._denoise.noise import STARTUP_FRAMES, measure_frames, quiet_frames, start_tracker
-from volcfast_kernels import spectral_gain
+from volcfast_kernels import gain_rules, spectral_gain
 from volcfast_kernels.noise_tracker import NoiseTracker
 from volcfast_kernels.simd import LANES, aligned_zeros
 from volcfast_kernels.stft import make_stft
@@ -13,7 +15,7 @@ from volcfast_kernels.stft import make_stft
 FRAME = 256
 HOP = FRAME // 2
 _STARTUP = (STARTUP_FRAMES + 1) * HOP
-_CHUNK = 256 * HOP  # stays in the L2 cache between centring and framing
+_CHUNK = 512 * HOP  # stays in the L2 cache between centring and framing
 _TAPER = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME)  # its square overlaps to one
 _LOW_PASS_HZ, _LOW_PASS_ORDER = 25.0, 4
 
@@ -30,9 +32,9 @@ class StretchDenoiser:
         self._stft = make_stft(_TAPER, HOP, 0, HOP + 1)
         width = self._stft.rows.shape[1]
         self._response = aligned_zeros(width)
-        self._response[: HOP + 1] = _fixed_gain(sampling_rate, self._rule) / FRAME
-        self._rows = aligned_zeros((3, width + 2 * spectral_gain.GUARD))
-        self._frames, self._tail = aligned_zeros((LANES, FRAME)), aligned_zeros(HOP)
+        self._response[: HOP + 1] = _low_pass(sampling_rate)
+        self._rows = aligned_zeros((3, width + 2 * gain_rules.GUARD))
+        self._tail = aligned_zeros(HOP)
         self._staged = aligned_zeros(_CHUNK + (LANES + 4) * HOP)
         self._filled = self.backlog = 0
         self._waiting: list[np.ndarray] = []
@@ -97,7 +99,7 @@ class StretchDenoiser:
     def _run_frames(self, out: np.ndarray) -> int:
         count = max(self._filled // HOP - 1, 0) * HOP
         self._denoise(out[:count])
-        if self._rule == spectral_gain.FILTER_ONLY:
+        if self._rule == gain_rules.FILTER_ONLY:
             out[:count] += self._offset  # a low-pass keeps it; to the others it is noise
         self._staged[: self._filled - count] = self._staged[count : self._filled]
         self._filled -= count
@@ -113,7 +115,6 @@ class StretchDenoiser:
             self._rule,
             self._response,
             self._rows,
-            self._frames,
             self._tail,
             out,
         )
@@ -125,9 +126,10 @@ def _extended(samples: np.ndarray, count: int) -> np.ndarray:
     return 2 * samples[-1] - samples[mirrored]
 
 
-def _fixed_gain(sampling_rate: float, rule: int) -> np.ndarray:
+@lru_cache(maxsize=16)
+def _low_pass(sampling_rate: float) -> np.ndarray:
     """The published methods' Butterworth low-pass, as its zero-phase gain at each bin."""
-    if rule == spectral_gain.SMOOTHED_WIENER or sampling_rate <= 2 * _LOW_PASS_HZ:
+    if sampling_rate <= 2 * _LOW_PASS_HZ:
         return np.ones(HOP + 1)
     warped = np.tan(np.pi * np.arange(HOP + 1) / FRAME) / np.tan(
         np.pi * _LOW_PASS_HZ / sampling_rate
