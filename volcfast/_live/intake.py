@@ -110,7 +110,7 @@ class Intake:
         return self.pipeline.advance(until_ns)
 
     def _choose_sensors(self, until_ns: int) -> None:
-        """A station keeps the best sensor that it has shown by the time its data is first needed."""
+        """A station keeps the best sensor that it has shown when its data is first needed."""
         state = self.state
         new = {c: feed for c, feed in state.feeds.items() if c not in state.pipeline.channels}
         due = {station_of(c) for c, f in new.items() if f.ready and f.ready[0].start_ns < until_ns}

@@ -39,7 +39,8 @@ def write_demo(scenario: Scenario, out: Path) -> tuple[Path, Path]:
 
 def score_demo(scenario: Scenario, events: Sequence[Event]) -> str:
     """Pair each source with the first event whose onset follows its origin."""
-    unused, rows, errors, right = sorted(events, key=lambda event: event.onset_ns), [], [], 0
+    unused, errors, right = sorted(events, key=lambda event: event.onset_ns), [], 0
+    rows: list[tuple[str | None, ...]] = []
     for source in scenario.sources:
         soon = (e for e in unused if 0 <= e.onset_ns - source.time_ns + SECOND <= _LATEST_ONSET_NS)
         truth = (format_time(source.time_ns)[11:19], source.kind, source.label)
