@@ -11,8 +11,8 @@ import numpy as np
 
 from volcfast_kernels.borrowing import borrowing_kernel
 from volcfast_kernels.extremes import PHASES, POSITIVE, Function, find_at_least, highest, value_at
-from volcfast_kernels.frame_fft import correlate, transform
-from volcfast_kernels.frame_plan import FramePlan
+from volcfast_kernels.frame_fft import correlator, transform
+from volcfast_kernels.frame_plan import TILE, FramePlan
 from volcfast_kernels.jit import inline, subroutine
 from volcfast_kernels.simd import LANES, address, lane_sum, load, maximum, splat, sqrt, store
 from volcfast_kernels.vector_math import log2
@@ -45,6 +45,7 @@ class Scratch(NamedTuple):
     spectra: np.ndarray  # (stations, 2 * bins)
     divisors: np.ndarray  # (stations, bins)
     ordered: np.ndarray  # (bins // 2 + 2 * SMOOTHING,)
+    energies: np.ndarray  # (2, LANES): running sums for a pair
     function: Function
 
 
@@ -124,22 +125,38 @@ def _shape(spectrum: Any, power: Any, bins: int, rule: int, noise: Any, noise_ga
 
 
 @inline
-def _correlate_pair(first: int, second: int, plan: FramePlan, scratch: Scratch) -> float:
-    """Fill `scratch.function`, and return the factor that makes it a correlation coefficient."""
-    bins, lags = plan.bins, address(scratch.function.values, 0)
+def _weigh_tile(pair: tuple[int, int, Scratch], at: int) -> None:
+    """Put a(l) / (d(l) + d(q)) in the function's frame, and add to both weighted energies."""
+    first, second, scratch = pair
+    bins, out = scratch.divisors.shape[1], scratch.function.values
     a, b = address(scratch.spectra, 2 * bins * first), address(scratch.spectra, 2 * bins * second)
-    a_energy = b_energy = splat(0)
-    for i in range(0, bins, LANES):
+    a_energy, b_energy = load(scratch.energies, 0), load(scratch.energies, LANES)
+    for offset in range(0, TILE, LANES):
+        i = at + offset
         divisor = load(scratch.divisors, first * bins + i)
         weight = 1.0 / (divisor + load(scratch.divisors, second * bins + i))
         a_real, a_imag = load(a, bins + i), load(a, i)
         b_real, b_imag = load(b, bins + i), load(b, i)
-        store(lags, bins + i, a_real * weight)
-        store(lags, i, a_imag * weight)
+        store(out, bins + i, a_real * weight)
+        store(out, i, a_imag * weight)
         a_energy += (a_real * a_real + a_imag * a_imag) * weight
         b_energy += (b_real * b_real + b_imag * b_imag) * weight
-    correlate(lags, b, lags, plan)
-    energy = np.float64(lane_sum(a_energy)) * lane_sum(b_energy)
+    store(scratch.energies, 0, a_energy)
+    store(scratch.energies, LANES, b_energy)
+
+
+_correlate_weighted = correlator(_weigh_tile)
+
+
+@inline
+def _correlate_pair(first: int, second: int, plan: FramePlan, scratch: Scratch) -> float:
+    """Fill `scratch.function`, and return the factor that makes it a correlation coefficient."""
+    lags, energies = address(scratch.function.values, 0), scratch.energies
+    store(energies, 0, splat(0))
+    store(energies, LANES, splat(0))
+    other = address(scratch.spectra, 2 * plan.bins * second)
+    _correlate_weighted(lags, other, lags, plan, 0, (first, second, scratch))
+    energy = np.float64(lane_sum(load(energies, 0))) * lane_sum(load(energies, LANES))
     return 1 / np.sqrt(energy) if energy > 0 else 0.0
 
 

@@ -10,13 +10,12 @@ import numpy as np
 
 from volcfast_kernels.borrowing import borrowing_kernel
 from volcfast_kernels.extremes import MAGNITUDE, PHASES, Function, find_at_least, highest, value_at
-from volcfast_kernels.frame_fft import correlate, transform
+from volcfast_kernels.frame_fft import correlate, largest_correlation, transform
 from volcfast_kernels.frame_plan import FramePlan
 from volcfast_kernels.jit import inline
 from volcfast_kernels.simd import LANES, address, lane_sum, load, splat
 
 TOLERANCE = 8e-4  # a pair takes the short cut only if its error is bounded by this
-_L2_FLOATS = 72 * 1024  # of spectra, revisited for each column
 
 
 class Setup(NamedTuple):
@@ -39,6 +38,15 @@ class Spectra(NamedTuple):
     leaks: np.ndarray  # (k,): the product of a pair's leaks bounds the short cut's error
     dips: np.ndarray  # (k,): the least share of a peak that its nearest coarse lag shows
     places: np.ndarray  # (k,): each signal's row or column in the result
+
+
+class Search(NamedTuple):
+    """Which pairs and lags are wanted."""
+
+    max_lag: int
+    signed: bool  # whether each peak's sign and lag are, too
+    diagonal: int  # row i meets the columns from `i + diagonal` on
+    mirror: bool  # whether to fill the transposed places as well
 
 
 @borrowing_kernel
@@ -105,54 +113,48 @@ def _find_crests(coarse: Function, start: int, stop: int, dip: float) -> int:
 
 @inline
 def _pair_peak(
-    rows: Spectra, i: int, columns: Spectra, j: int, setup: Setup, max_lag: int, scratch: Function
+    rows: Spectra, i: int, columns: Spectra, j: int, search: Search, setup: Setup, scratch: Function
 ) -> tuple[float, int]:
-    """The signed correlation coefficient of largest magnitude, and its lag."""
+    """The correlation of largest magnitude, times `bins`, and its lag if the search is `signed`."""
     values, bins, step = address(scratch.values, 0), setup.plan.bins, setup.step
+    earliest, latest = 1 - columns.lengths[j], rows.lengths[i] - 1
     zero_lag = bins - rows.lengths[i] // 2 + columns.lengths[j] // 2
-    first = zero_lag - min(max_lag, columns.lengths[j] - 1)
-    last = zero_lag + min(max_lag, rows.lengths[i] - 1) + 1
+    first = zero_lag + max(earliest, -search.max_lag)
+    last = zero_lag + min(latest, search.max_lag) + 1
     if step > 1 and rows.leaks[i] * columns.leaks[j] <= TOLERANCE and last - first > step:
         size = 2 * setup.coarse_plan.bins
         row, column = address(rows.coarse, size * i), address(columns.coarse, size * j)
         correlate(row, column, values, setup.coarse_plan)
-        dip = min(rows.dips[i], columns.dips[j])
-        peak, index = _refined_peak(scratch, first, last, step, dip)
+        peak, index = _refined_peak(scratch, first, last, step, min(rows.dips[i], columns.dips[j]))
     else:
         row, column = address(rows.full, 2 * bins * i), address(columns.full, 2 * bins * j)
+        if not search.signed and last - first > latest - earliest:
+            return largest_correlation(row, column, values, setup.plan), 0
         correlate(row, column, values, setup.plan)
         peak, index = _exact_peak(scratch, first, last)
-    return min(max(peak / bins, -1.0), 1.0), index - zero_lag if peak != 0 else 0
+    return peak, index - zero_lag if peak != 0 else 0
 
 
 @borrowing_kernel
 def compare(
     rows: Spectra,
     columns: Spectra,
-    max_lag: int,
-    diagonal: int,
-    mirror: bool,
+    search: Search,
     setup: Setup,
     scratch: Function,
     scores: np.ndarray,
     lags: np.ndarray,
 ) -> None:
-    """Score row i against the columns from `i + diagonal` on, into their places in `scores`.
-
-    If `lags` is empty the scores are magnitudes; otherwise they keep their sign. `mirror` also
-    fills the transposed places.
-    """
-    count, signed = len(rows.full), lags.size > 0
-    block = max(1, _L2_FLOATS * setup.step // len(scratch.values))
-    for top in range(0, count, block):
-        for j in range(max(top + diagonal, 0), len(columns.full)):
-            for i in range(top, min(top + block, count, j - diagonal + 1)):
-                peak, lag = _pair_peak(rows, i, columns, j, setup, max_lag, scratch)
-                row, column = rows.places[i], columns.places[j]
-                scores[row, column] = peak if signed else abs(peak)
-                if signed:
-                    lags[row, column] = lag
-                if mirror:
-                    scores[column, row] = scores[row, column]
-                    if signed:
-                        lags[column, row] = -lag
+    """Fill the pairs' places in `scores` and `lags`. Few rows stay in the cache for all columns."""
+    for j in range(len(columns.full)):
+        for i in range(min(len(rows.full), j - search.diagonal + 1)):
+            peak, lag = _pair_peak(rows, i, columns, j, search, setup, scratch)
+            score = min(max(peak / setup.plan.bins, -1.0), 1.0)
+            row, column = rows.places[i], columns.places[j]
+            scores[row, column] = score if search.signed else abs(score)
+            if search.signed:
+                lags[row, column] = lag
+            if search.mirror:
+                scores[column, row] = scores[row, column]
+                if search.signed:
+                    lags[column, row] = -lag

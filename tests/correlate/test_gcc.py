@@ -95,7 +95,7 @@ def test_batches_and_threads_change_nothing():
 
 
 @pytest.mark.parametrize("weighting", WEIGHTINGS)
-@pytest.mark.parametrize("dead", [0.0, 7.3, np.nan])
+@pytest.mark.parametrize("dead", [0.0, 7.3, np.nan, np.inf, -(2**31)])
 def test_a_dead_station_has_no_delay_and_a_gap_is_bridged(weighting, dead):
     x = recordings() + 100
     x[3], x[1, 200:230] = dead, np.nan
@@ -116,6 +116,7 @@ def test_delays_stay_within_the_limit():
     [
         (np.ones(50), {}, "at least 2"),
         (np.ones((1, 50)), {}, "at least 2"),
+        (np.ones((2, 50), complex), {}, "real numbers"),
         (np.ones((2, 50)), {"weighting": "roth"}, "one of plain"),
         (np.ones((2, 50)), {"max_lag_s": -1}, "max_lag_s"),
         (np.ones((2, 50)), {"noise": np.ones((3, 50))}, "each station"),

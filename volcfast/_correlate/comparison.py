@@ -27,7 +27,7 @@ NO_LAGS = np.empty((0, 0), np.int32)
 
 _OVERSAMPLING = 2.4  # the coarse lags' Nyquist frequency over the band's top, at least
 _LONGEST = 1 << 24
-_ROWS_PER_TASK = 32
+_ROWS_PER_TASK = 16
 _SAMPLES_PER_THREAD = 1 << 21  # of correlation functions; fewer do not repay starting one
 
 
@@ -93,11 +93,10 @@ class Comparison:
         """Fill the pairs' places. With `diagonal`, the column that is the first row, only the
         pairs on and above it are computed, and they are mirrored."""
         size = rows.full.shape[1]
-        setup, mirror = _setup(size, self._step, self._band_top), diagonal is not None
         skip = -len(rows.full) if diagonal is None else diagonal
-        mncc.compare(
-            rows, columns, self._max_lag, skip, mirror, setup, new_function(size), scores, lags
-        )
+        search = mncc.Search(self._max_lag, lags is not NO_LAGS, skip, diagonal is not None)
+        setup = _setup(size, self._step, self._band_top)
+        mncc.compare(rows, columns, search, setup, new_function(size), scores, lags)
 
     def _load(self, rows: np.ndarray, frames: np.ndarray) -> None:
         if self._band:

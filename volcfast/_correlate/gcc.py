@@ -13,7 +13,7 @@ from volcfast._threads import map_in_threads, thread_count
 from volcfast_kernels import gcc
 from volcfast_kernels.extremes import new_function
 from volcfast_kernels.frame_plan import frame_plan, frame_size
-from volcfast_kernels.simd import aligned_zeros
+from volcfast_kernels.simd import LANES, aligned_zeros
 
 WEIGHTINGS = {
     "plain": gcc.PLAIN,
@@ -99,7 +99,8 @@ def _correlate(
 ) -> tuple[np.ndarray, np.ndarray]:
     if weighting not in WEIGHTINGS:
         raise InputError(f"weighting must be one of {', '.join(WEIGHTINGS)}, not {weighting!r}")
-    samples = as_samples(x, "x")
+    # A plain array is searched for gaps batch by batch, while it is in the cache.
+    samples = x if type(x) is np.ndarray else as_samples(x, "x")
     if samples.ndim < 2 or min(samples.shape[-2:]) < 2:
         raise InputError(
             f"x must be (..., stations, n), with at least 2 of each, not of shape {samples.shape}"
@@ -120,7 +121,7 @@ def _correlate(
         scratch = _scratch(stations, size)
         for first in range(worker * step, len(events), workers * step):
             part = slice(first, first + step)
-            signals, norms = standardized(events[part].reshape(-1, length))
+            signals, norms = standardized(as_samples(events[part], "x").reshape(-1, length))
             arguments = (signals, norms, stretches[part], rule, known, max_lag, setup, scratch)
             gcc.correlate_stations(*arguments, peaks[part], functions[part])
 
@@ -147,6 +148,7 @@ def _scratch(stations: int, size: int) -> gcc.Scratch:
         aligned_zeros((stations, size)),
         aligned_zeros((stations, size // 2)),
         aligned_zeros(size // 4 + 2 * gcc.SMOOTHING),
+        aligned_zeros((2, LANES)),
         new_function(size),
     )
 

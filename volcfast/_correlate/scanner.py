@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import statistics
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -43,7 +42,7 @@ class TemplateScanner:
         min_score: The lowest score that counts.
         min_channels: The fewest live channels that count, for templates that have that many.
         separation_s: Of matches closer than this, by any templates, only the best is kept.
-            By default it is the time that a typical template spans across the network.
+            By default it is the lower quartile of the times that templates span across the network.
         window_s: By default 65,536 samples. A match is reported when its window is complete.
         threads: How many to use; by default one per core.
 
@@ -70,7 +69,9 @@ class TemplateScanner:
         self._before = max(0, -min(min(each.delays) for each in self._placed))
         self._after = max(0, *(max(each.delays) + each.length for each in self._placed))
         extents = [max(each.delays) - min(each.delays) + each.length for each in self._placed]
-        self._separation = self._samples(separation_s, "separation_s", statistics.median(extents))
+        # A window cut from an overlapping event can only widen a template, so lean to the narrow.
+        narrow = sorted(extents)[len(extents) // 4]
+        self._separation = self._samples(separation_s, "separation_s", narrow)
         shortest = 4 * max(self._separation, *extents)
         self._span = max(self._samples(window_s, "window_s", max(_SPAN, 4 * shortest)), shortest)
         self._groups = [
