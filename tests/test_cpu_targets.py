@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from llvmlite import binding
 
+KERNEL_TESTS = str(Path(__file__).with_name("kernels"))
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 GENERIC = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
 
@@ -20,7 +21,7 @@ def test_kernels_agree_with_their_references(target, lanes):
         import sys, pytest
         from volcfast_kernels.simd import LANES
         assert LANES == {lanes}
-        sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", {str(Path(__file__).with_name("kernels"))!r}]))
+        sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", {KERNEL_TESTS!r}]))
     """
     done = subprocess.run(
         [sys.executable, "-c", script], env=os.environ | target, capture_output=True, text=True
