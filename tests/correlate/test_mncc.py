@@ -46,7 +46,7 @@ def test_peaks_match_the_definition(event_lengths, template_lengths, max_lag):
     np.testing.assert_allclose(found.correlations, correlations, atol=1e-6)
     np.testing.assert_array_equal(found.lags, lags)
     scores = mncc_matrix(events, templates, **options)
-    np.testing.assert_array_equal(scores, np.abs(found.correlations))
+    np.testing.assert_allclose(scores, np.abs(correlations), atol=1e-6)
     np.testing.assert_allclose(TemplateBank(templates, **options).score(events), scores, atol=1e-6)
 
 

@@ -176,8 +176,8 @@ class TemplateScanner:
         kept = slice(skipped, present[-1] + 1 + margin)
         return window * self._span + skipped, {
             name: samples[kept].astype(np.float64)
-            for name, samples, has_data in zip(blocks, each, live.any(axis=1), strict=True)
-            if has_data
+            for name, samples, usable in zip(blocks, each, live, strict=True)
+            if usable.any()
         }
 
     def _settle(self, matches: list[tuple[Candidate, Event]], end_slot: int) -> list[Event]:
