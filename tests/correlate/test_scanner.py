@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import obspy
 import pytest
 
 from tests.reference.correlation import sliding_pearson
@@ -149,6 +150,19 @@ def test_timing_follows_odd_rates_and_offsets(swarm, templates):
 def test_years_without_data_are_stepped_over(swarm, templates):
     later = [replace(block, start_ns=block.start_ns + 3650 * DAY) for block in swarm.blocks]
     assert len(scan(templates, swarm.blocks + later)) == 2 * len(swarm.events)
+
+
+def test_traces_and_lower_case_codes_are_taken(swarm, templates):
+    header = {
+        "network": "xx",
+        "channel": "hhz",
+        "sampling_rate": 100,
+        "starttime": swarm.at(0) / 1e9,
+    }
+    traces = [obspy.Trace(b.samples, {**header, "station": b.station[-1]}) for b in swarm.blocks]
+    assert scan(templates, obspy.Stream(traces)) == scan(templates, swarm.blocks)
+    with pytest.raises(InputError, match="not ndarray"):
+        scan(templates, [np.ones(9)])
 
 
 def test_an_absolute_threshold(swarm, templates):

@@ -54,7 +54,7 @@ def test_a_station_votes_once(swarm):
         ([], {}, "no events"),
         ([290, 9000], {}, "none of the 2 events"),
         ([20], {"band": (1, 60)}, "Nyquist"),
-        ([20], {"length_s": 0.01}, "8 to a million"),
+        ([20], {"length_s": 0.01}, "8 to 100000"),
     ],
 )
 def test_bad_input_is_named(swarm, seconds, options, message):

@@ -8,7 +8,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from volcfast._arrays import as_samples
 from volcfast._block import Block
 from volcfast._denoise.filters import bandpass
 from volcfast._denoise.resampling import resample
@@ -53,6 +52,7 @@ def filtered(
     """One channel's slots [first, last) as float32, with NaN where it has no usable data.
 
     The blocks may come in any order, cut in any way, and at any rates that hold the band.
+    Their missing samples must be NaN.
     """
     start_ns, end_ns = needed_times(grid, band, first, last)
     by_grid: dict[Grid, list[Block]] = defaultdict(list)
@@ -86,7 +86,7 @@ def _laid_out(blocks: list[Block], grid: Grid, first: int, last: int) -> np.ndar
     """The raw samples of slots [first, last), with NaN in the empty ones."""
     raw, interval = np.full(last - first, np.nan), (grid.time(first - 1), grid.time(last + 1))
     for block in (whole.cut(*interval) for whole in blocks):
-        samples, step = as_samples(block.samples, block.channel), grid.rate / block.sampling_rate
+        samples, step = block.samples, grid.rate / block.sampling_rate
         position = float(grid.position(block.start_ns) - first) + _ROUNDING
         if step == 1:
             _paste(raw, math.floor(position), samples)

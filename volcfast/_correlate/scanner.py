@@ -5,21 +5,22 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import chain, count, groupby
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from volcfast._arrays import as_samples, check_rate
 from volcfast._block import Block
 from volcfast._correlate.grid import Grid, filtered, needed_times
 from volcfast._correlate.matches import matched_event
 from volcfast._correlate.network_sum import Candidate, Criteria, Placed, TemplateGroup
-from volcfast._correlate.templates import SHORTEST, Template
+from volcfast._correlate.templates import LONGEST, SHORTEST, Template
 from volcfast._denoise.filters import check_band
 from volcfast._errors import InputError
 from volcfast._event import Event
+from volcfast._sources.traces import block_from_trace
 from volcfast._sources.waveforms import Waveforms
 from volcfast._threads import map_in_threads, thread_count
 
@@ -86,17 +87,21 @@ class TemplateScanner:
         self._next_window: float = -math.inf
         self._held: list[tuple[Candidate, Event]] = []  # one that the next window may yet beat
 
-    def push(self, blocks: Block | Iterable[Block], until_ns: int | None = None) -> list[Event]:
-        """Take raw blocks, which are copied, and return the matches that are now certain.
+    def push(self, blocks: Any, until_ns: int | None = None) -> list[Event]:
+        """Take raw Blocks or ObsPy traces, which are copied, and return the matches now certain.
 
         `until_ns` promises that all data before that time has come. Without it, the scanner waits
         for every channel, and so holds on to the others' data while one is silent.
         """
-        for block in [blocks] if isinstance(blocks, Block) else blocks:
-            if block.channel in self._latest_ns and len(block.samples):
-                owned = replace(block, samples=block.samples.copy())
-                heapq.heappush(self._waiting, (block.start_ns, next(self._arrivals), owned))
-                self._latest_ns[block.channel] = max(self._latest_ns[block.channel], block.end_ns)
+        for each in [blocks] if isinstance(blocks, Block) or hasattr(blocks, "stats") else blocks:
+            block = block_from_trace(each) if hasattr(each, "stats") else each
+            if not isinstance(block, Block):
+                raise InputError(f"push takes Blocks or ObsPy traces, not {type(each).__name__}")
+            if (channel := block.channel.upper()) in self._latest_ns and len(block.samples):
+                rate, samples = check_rate(block.sampling_rate), as_samples(block.samples, channel)
+                owned = Block(channel, block.start_ns, rate, samples.copy())
+                heapq.heappush(self._waiting, (owned.start_ns, next(self._arrivals), owned))
+                self._latest_ns[channel] = max(self._latest_ns[channel], owned.end_ns)
         return self._advance(min(self._latest_ns.values()) if until_ns is None else until_ns)
 
     def flush(self) -> list[Event]:
@@ -255,8 +260,8 @@ def _check_templates(templates: list[Template]) -> tuple[tuple[float, float], Gr
     for template in templates:
         name, weights = f"template {template.event.event_id}", template.channel_weights()
         lengths = {len(trace.samples) for trace in template.traces}
-        if len(lengths) != 1 or min(lengths) < SHORTEST:
-            raise InputError(f"{name} needs traces of one length, at least {SHORTEST} samples")
+        if len(lengths) != 1 or not SHORTEST <= min(lengths) <= LONGEST:
+            raise InputError(f"{name} needs traces of one length, {SHORTEST} to {LONGEST} samples")
         if len({trace.channel for trace in template.traces}) < len(template.traces):
             raise InputError(f"{name} has a channel twice")
         if len(weights) != len(template.traces) or not all(0 < w < math.inf for w in weights):

@@ -19,7 +19,7 @@ from volcfast._sources.sensors import choose_channels
 from volcfast._sources.waveforms import Waveforms
 from volcfast._time import format_time, to_ns
 
-SHORTEST = 8  # samples
+SHORTEST, LONGEST = 8, 100_000  # samples
 
 _PERIODS = 4  # of the band's low corner, in a template of the default length
 _LEAD = 0.1  # the share of a template that comes before the arrival
@@ -107,8 +107,8 @@ class _Cutter:
         self.band, self._source, self._channels = band, source, choose_channels(fast, band=band)
         self._grid = Grid.at(min(s.sampling_rate for s in fast if s.channel in self._channels))
         samples = (_PERIODS / band[0] if length_s is None else length_s) * self._grid.rate
-        if not SHORTEST <= samples < 1 << 20:
-            raise InputError(f"a template needs {SHORTEST} to a million samples, not {samples:g}")
+        if not SHORTEST <= samples <= LONGEST:
+            raise InputError(f"a template needs {SHORTEST} to {LONGEST} samples, not {samples:g}")
         self._length = round(samples)
         self._search = max(math.ceil(_LEAST_SEARCH_S * self._grid.rate), 2 * self._length)
 
