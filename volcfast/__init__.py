@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from volcfast._correlate.matching import match_templates
     from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
     from volcfast._correlate.scanner import TemplateScanner
+    from volcfast._correlate.templates import Template, cut_templates
     from volcfast._denoise.denoiser import Denoiser, denoise
     from volcfast._errors import InputError
     from volcfast._event import Classification, Event, Origin, Pick
@@ -37,8 +38,10 @@ _HOMES = {
     "Pick": "_event",
     "Settings": "_settings",
     "Station": "_tables.stations",
+    "Template": "_correlate.templates",
     "TemplateBank": "_correlate.bank",
     "TemplateScanner": "_correlate.scanner",
+    "cut_templates": "_correlate.templates",
     "denoise": "_denoise.denoiser",
     "gcc_delays": "_correlate.gcc",
     "match_templates": "_correlate.matching",
@@ -61,8 +64,10 @@ __all__ = [
     "Pick",
     "Settings",
     "Station",
+    "Template",
     "TemplateBank",
     "TemplateScanner",
+    "cut_templates",
     "denoise",
     "gcc_delays",
     "match_templates",

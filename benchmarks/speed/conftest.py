@@ -15,7 +15,7 @@ def race(benchmark, request):
     `calls` repeats work that is too short to time once. `peer_share` is for a peer too slow to
     do all of the work: the share that it does.
     """
-    timer = load_timer(request.config.getoption("benchmark_timer"))
+    timer = load_timer(request.config.getoption("benchmark_timer")).target
 
     def run(title, *, ours, peers, target=None, rounds=5, calls=1, peer_share=1.0):
         best = dict.fromkeys(peers, float("inf"))
