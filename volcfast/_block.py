@@ -34,6 +34,16 @@ class Block:
         """Time of the sample that would follow the last one."""
         return self.time_of(len(self.samples))
 
+    @property
+    def half_sample_ns(self) -> int:
+        """How far a time may stray and still be a sample's own."""
+        return round(SECOND / 2 / self.sampling_rate)
+
+    def follows(self, earlier: "Block") -> bool:
+        """Whether this block carries on where an earlier one ends, at its rate."""
+        same_rate = abs(self.sampling_rate / earlier.sampling_rate - 1) < 1e-4
+        return same_rate and abs(self.start_ns - earlier.end_ns) < self.half_sample_ns
+
     def time_of(self, index: float) -> int:
         """Time of a sample, in nanoseconds."""
         return self.start_ns + round(float(index) * SECOND / self.sampling_rate)
@@ -54,6 +64,11 @@ class Block:
 def station_of(channel: str) -> str:
     """The "NETWORK.STATION" part of a SEED identifier."""
     return ".".join(channel.split(".")[:2])
+
+
+def sensor_of(channel: str) -> str:
+    """A SEED identifier without its component code."""
+    return channel[:-1]
 
 
 def is_horizontal(channel: str) -> bool:

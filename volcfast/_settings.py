@@ -21,6 +21,7 @@ MEANINGS = {
     "location": f"How to locate: {', '.join(LOCATION_METHODS)}.",
     "min_stations": "How many stations must trigger, when that many are live.",
 }
+_NARROWEST_HZ = 0.001  # frames grow as the band shrinks
 FILE_SETTINGS = ("velocity", "corrections", "model", "locator")
 
 
@@ -46,6 +47,10 @@ class Settings:
         corners = tuple(self.band) if hasattr(self.band, "__len__") else ()
         if len(corners) != 2 or not all(map(_is_positive, corners)) or corners[0] >= corners[1]:
             raise InputError(f"band must be two frequencies with 0 < LOW < HIGH, not {self.band!r}")
+        if min(corners[0], corners[1] - corners[0]) < _NARROWEST_HZ:
+            raise InputError(
+                f"band must start at and span {_NARROWEST_HZ} Hz or more: {self.band!r}"
+            )
         object.__setattr__(self, "band", (float(corners[0]), float(corners[1])))
         for name in ("vp_km_s", "vs_km_s"):
             if (speed := getattr(self, name)) is None and name == "vs_km_s":

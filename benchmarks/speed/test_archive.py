@@ -39,7 +39,9 @@ def root(tmp_path_factory):
 def test_one_day(race, record, root):
     archive, settings = Archive(root), volcfast.Settings()
     index = archive.index(FIRST_DAY, FIRST_DAY + 2)
-    [job], _ = plan_days(archive, index, (FIRST_DAY + 1) * DAY, (FIRST_DAY + 2) * DAY, {})
+    [job], _ = plan_days(
+        archive, index, range((FIRST_DAY + 1) * DAY, (FIRST_DAY + 2) * DAY), (), {}
+    )
     recipe = Recipe(settings, NETWORK.stations, Analyst(settings, NETWORK.stations).provenance())
     paths, sections = index[FIRST_DAY + 1], signal.butter(4, (1, 15), "band", fs=100, output="sos")
 

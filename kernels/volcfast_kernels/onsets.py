@@ -102,7 +102,7 @@ def pick_jumps(
                 ticks[found], scores[found] = i, evened * _SIGMAS_PER_DEVIATION / deviation
                 found += scores[found] >= threshold
         resting = rest if excess > EVENT_DEVIATIONS * deviation else max(resting - 1, 0)
-        if resting:
+        if resting or excess != excess:  # NaN follows a sample that overflows
             continue
         if weight < SCATTER_MEMORY:
             weight += 1

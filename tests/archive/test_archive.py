@@ -90,11 +90,16 @@ def test_a_tremor_that_began_hours_before_midnight_is_not_taken_for_noise(cli, a
 def test_only_changed_days_and_their_neighbours_are_redone(cli, arguments, tmp_path, many_days):
     events = many_days(6)
     assert "processed: 7. Already done: 0" in cli(*arguments, "--threads", 2).output
-    assert "processed: 0. Already done: 7" in cli(*arguments).output
-    for path in (tmp_path / "sds").rglob("*.2024.003"):
-        path.unlink()
-    assert "processed: 3. Already done: 4" in cli(*arguments, "--threads", 1).output
+    assert "processed: 0. Already done: 6" in cli(*arguments).output
+    write_sds(tmp_path / "sds", shifted(NETWORK.record([], 600), 2 * DAY))
+    assert "processed: 3. Already done: 3" in cli(*arguments, "--threads", 1).output
     assert essence(stored(tmp_path / "out")) == events[:10] + events[15:]
+    for path in (tmp_path / "sds").rglob("*.2024.001"):
+        path.unlink()
+    assert "processed: 1." in cli(*arguments).output
+    assert essence(stored(tmp_path / "out")) == events[:10] + events[15:]
+    write_stations(tmp_path / "stations.csv", NETWORK.stations[1:])
+    assert "processed: 5." in cli(*arguments, "--threads", 1).output
     assert "other settings (vp_km_s" in cli(*arguments, "--vp", 5).output
     assert "other settings (channels" in cli(*arguments, "--channels", "HH?").output
     assert "belongs to an archive" in cli("run", tmp_path / "sds", *arguments[-2:]).output
@@ -109,6 +114,18 @@ def test_a_corrupt_file_costs_only_its_own_data(cli, arguments, tmp_path, many_d
     assert [path.name in line for line in result.stderr.splitlines()] == [True, True]
     missing = [event.missing_stations for event in stored(tmp_path / "out")]
     assert missing == [()] * 5 + [("XX.S05",)] * 5 + [()] * 5
+
+
+def test_a_change_of_sensor_or_an_unusable_day_costs_no_other_day(
+    cli, arguments, tmp_path, many_days
+):
+    many_days(2)
+    renamed = [replace(block, channel=block.channel.replace("HHZ", "EHZ")) for block in BLOCKS]
+    slow = replace(BLOCKS[0], channel="XX.S01..LHZ", sampling_rate=1.0)
+    write_sds(tmp_path / "sds", [*shifted(renamed, 2 * DAY), *shifted([slow], -9 * DAY)])
+    result = cli(*arguments, "--threads", 1)
+    assert (result.exit_code, len(stored(tmp_path / "out"))) == (0, 15)
+    assert result.stderr.count("XX.S01..LHZ at 2023-12-23") == 1
 
 
 def test_channels_and_times_can_be_chosen(cli, arguments, tmp_path, many_days):

@@ -54,6 +54,14 @@ def test_tremor_longer_than_the_limit_is_cut_into_consecutive_events():
     np.testing.assert_allclose([start, cut, resumed, end], [200, 3800, 3800, 4800], atol=2.5)
 
 
+def test_tremor_is_still_tremor_after_a_gap():
+    network = volcano_network(4)
+    blocks = network.record([network.source("harmonic", 100, snr_db=25, duration_s=900)], 1100)
+    cuts = [(0, 400), (600, 1100)]
+    parts = [b.cut(*(b.time_of(100 * s) for s in cut)) for b in blocks for cut in cuts]
+    np.testing.assert_allclose(spans(network, parts), [[100, 400], [600, 1000]], atol=25)
+
+
 def test_bursts_that_no_wave_could_connect_are_not_an_event():
     network = volcano_network(5, radius_km=2.0)
     rng = np.random.default_rng(0)

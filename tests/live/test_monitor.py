@@ -64,13 +64,45 @@ def test_a_packet_with_an_absurd_time_stalls_nothing(expected, shift_ns, positio
     assert essence(events) == expected
 
 
-def test_a_station_with_a_wrong_clock_does_not_drag_the_others_along():
+@pytest.mark.parametrize("error_ns", [7168 * DAY, 120 * SECOND, -7168 * DAY])
+def test_a_station_with_a_wrong_clock_does_not_drag_the_others_along(expected, error_ns):
     pieces = [
-        replace(p, start_ns=p.start_ns + 7168 * DAY) if p.station == "XX.S01" else p
+        replace(p, start_ns=p.start_ns + error_ns) if p.station == "XX.S01" else p
         for p in packets(BLOCKS, 7)
     ]
-    early, _ = stream(pieces)
-    assert [event.missing_stations for event in early] == [("XX.S01",)] * 5
+    onsets = [event.onset_ns for event in stream(pieces)[0] if event.n_stations >= 3]
+    np.testing.assert_allclose(onsets, [each[0] for each in expected], rtol=0, atol=9 * SECOND)
+
+
+def test_a_lone_station_is_followed_back_when_its_clock_recovers():
+    pieces = [
+        replace(p, start_ns=p.start_ns + DAY)
+        if 0 < p.start_ns - START - 160 * SECOND < 220 * SECOND
+        else p
+        for p in packets(BLOCKS[:1], 7, jitter_s=0)
+    ]
+    onsets = [(event.onset_ns - START) // SECOND for event in stream(pieces)[1]]
+    assert onsets[-2:] == [440, 521]
+
+
+def test_one_packet_at_a_wrong_rate_or_a_jittery_clock_changes_nothing(expected):
+    rng = np.random.default_rng(0)
+    pieces = [
+        replace(
+            p, start_ns=p.start_ns + int(rng.integers(-100_000, 100_000)) * (p.start_ns > START)
+        )
+        for p in packets(BLOCKS, 7)
+    ]
+    pieces.insert(100, replace(pieces[100], sampling_rate=20.0))
+    assert essence(stream(pieces)[1]) == expected
+
+
+def test_another_sensor_takes_over_from_a_silent_one(expected):
+    later = [
+        replace(b, channel=b.channel.replace("HH", "EH"), start_ns=START + DAY) for b in BLOCKS
+    ]
+    _, events = stream(packets(BLOCKS, 8) + packets(later, 9))
+    assert essence(events[5:], DAY) == expected
 
 
 def test_the_network_resumes_after_an_outage(expected):

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from tests.processes import PATIENCE_S, started, stored, wait_until
-from tests.recordings import essence, records, unrest
+from tests.recordings import essence, records, unrest, write_sds
 from tests.seedlink_server import SeedLinkServer
 
 NETWORK, _, BLOCKS = unrest()
@@ -74,8 +74,24 @@ def test_stream_state_format_1_resumes(piped, out, expected):
     assert [each[:2] for each in essence(stored(out))] == [each[:2] for each in expected]
 
 
-def test_other_settings_are_refused(piped):
+def test_a_backlog_may_come_one_station_after_another(piped, out, expected):
+    piped(b"".join(record for _, record in sorted(RECORDS, key=lambda each: each[0])))
+    assert essence(stored(out)) == expected
+
+
+def test_the_event_that_cuts_the_feed_is_reported(stations, out):
+    with SeedLinkServer(RECORDS[: len(RECORDS) // 2]) as server:
+        arguments = ("--stations", stations, "--out", out, "--max-wait", 5)
+        with started("stream", server.address, *arguments):
+            wait_until(lambda: any("truncated" in event.flags for event in stored(out)))
+    assert len(stored(out)) == 3
+
+
+def test_other_settings_and_commands_are_refused(cli, piped, out, tmp_path):
     piped(DATA[:5120])
+    write_sds(tmp_path / "sds", BLOCKS)
+    days = ("--start", "2024-01-01", "--end", "2024-01-02")
+    assert "belongs to a live run" in cli("archive", tmp_path / "sds", *days, "--out", out).output
     status, _, errors = piped(DATA, "--band", 2, 10)
     assert status == 1
     assert "made with other settings (band" in errors
@@ -114,7 +130,9 @@ def test_a_dropped_or_stalled_feed_is_resumed(stations, out, expected, version, 
 
 def test_sigterm_flushes_the_event_in_progress(out):
     with SeedLinkServer(RECORDS[: len(RECORDS) // 2]) as server:
-        with started("stream", server.address, "--out", out, stdout=PIPE) as process:
+        with started(
+            "stream", server.address, "--out", out, "--max-wait", 15, stdout=PIPE
+        ) as process:
             next(line for line in process.stdout if json.loads(line)["type"] == "ongoing")
             process.terminate()
             *_, last = map(json.loads, process.stdout)

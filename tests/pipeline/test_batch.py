@@ -86,8 +86,9 @@ def test_a_gap_makes_no_event_at_either_edge(clean, filler):
     np.testing.assert_allclose(onsets_s(run(changed(with_gap))), onsets_s(clean), atol=0.11)
 
 
-def test_a_spike_at_one_station_harms_nothing(clean):
-    spiked = changed(lambda x: x + 8e6 * (np.arange(len(x)) == 40_000), slice(1))
+@pytest.mark.parametrize("size", [8e6, 1e30])
+def test_a_spike_at_one_station_harms_nothing(clean, size):
+    spiked = changed(lambda x: x + size * (np.arange(len(x)) == 40_000), slice(1))
     np.testing.assert_allclose(onsets_s(run(spiked)), onsets_s(clean), atol=0.11)
 
 
@@ -119,6 +120,21 @@ def test_mixed_rates_and_a_second_sensor_vote_once(clean):
     events = run(blocks)
     np.testing.assert_allclose(onsets_s(events)[[0, 3, 4]], onsets_s(clean)[[0, 3, 4]], atol=0.11)
     assert [len(events), max(event.n_stations for event in events)] == [5, 5]
+
+
+def test_another_sensor_stands_in_while_the_best_is_absent(clean):
+    swap_ns = NETWORK.start_ns + 400 * SECOND
+    renamed = [replace(block, channel=block.channel.replace("..", ".10.")) for block in BLOCKS]
+    events = run([*(block.cut(0, swap_ns) for block in BLOCKS), *renamed])
+    np.testing.assert_allclose(onsets_s(events), onsets_s(clean), atol=0.11)
+    assert max(event.n_stations for event in events) == 5
+
+
+def test_a_misplaced_station_is_named_and_merges_no_events(clean, caplog):
+    misplaced = replace(NETWORK.stations[4], longitude=72.0)
+    events = volcfast.run(BLOCKS, stations=[*NETWORK.stations[:4], misplaced])
+    np.testing.assert_allclose(onsets_s(events), onsets_s(clean), atol=0.11)
+    assert "XX.S05 is 1" in caplog.text
 
 
 def test_an_event_at_the_end_of_the_data_is_reported_once():

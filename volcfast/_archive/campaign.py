@@ -11,6 +11,7 @@ from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store import Store
 from volcfast._correlate.templates import Template, cut_templates
 from volcfast._progress import progress
+from volcfast._tables.stations import Station
 from volcfast._time import DAY
 
 _log = logging.getLogger(__name__)
@@ -19,18 +20,26 @@ _log = logging.getLogger(__name__)
 def plan_days(
     archive: Archive,
     index: dict[int, list[Path]],
-    start_ns: int,
-    end_ns: int,
+    span_ns: range,
+    stations: Sequence[Station],
     finished: Mapping[str, str],
 ) -> tuple[list[DayJob], int]:
-    """The days that are unfinished or whose files have changed, and how many others there are."""
+    """The days that are unfinished or whose input has changed, and how many others there are.
+
+    A finished day whose files have all gone, as in a rolling archive, keeps its events.
+    """
     jobs = []
-    for day in range(start_ns // DAY, (end_ns - 1) // DAY + 1):
+    for day in range(span_ns.start // DAY, (span_ns.stop - 1) // DAY + 1):
         name, files = date_of(day).isoformat(), files_around(index, day)
-        # Yesterday's files can run past midnight, and a day that lost its files has to be cleared.
-        if day in index or day - 1 in index or name in finished:
-            bounds = max(day * DAY, start_ns), min((day + 1) * DAY, end_ns)
-            jobs.append(DayJob(name, fingerprint(files, archive.root, bounds), *bounds, files))
+        if day in index or (day - 1 in index and name not in finished):  # files run past midnight
+            bounds = max(day * DAY, span_ns.start), min((day + 1) * DAY, span_ns.stop)
+            places = [
+                (each.code, each.latitude, each.longitude, each.elevation_m)
+                for each in stations
+                if (each.start_ns or 0) < bounds[1] and (each.end_ns or bounds[1]) > bounds[0]
+            ]
+            mark = fingerprint(files, archive.root, bounds, sorted(places, key=str))
+            jobs.append(DayJob(name, mark, *bounds, files))
     due = [job for job in jobs if finished.get(job.name) != job.fingerprint]
     return due, len(jobs) - len(due)
 

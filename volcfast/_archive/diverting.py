@@ -16,7 +16,10 @@ def diverting_warnings(warnings: dict[str, str]) -> Iterator[None]:
             warnings.setdefault(getattr(record, "topic", record.getMessage()), record.getMessage())
         return record.thread != thread
 
-    loggers = [logging.getLogger(f"volcfast.{n}") for n in ("_sources.problems", "_pipeline.core")]
+    loggers = [
+        logging.getLogger(f"volcfast.{n}")
+        for n in ("_sources.problems", "_pipeline.core", "_detect.geometry")
+    ]
     for logger in loggers:
         logger.addFilter(divert)
     try:

@@ -45,10 +45,7 @@ def _denoise_channel(
 
 def _continues(first: Block, count: int, block: Block) -> bool:
     stray_ns = abs(block.start_ns - first.time_of(count))
-    return (
-        block.sampling_rate == first.sampling_rate
-        and stray_ns < first.time_of(0.5) - first.start_ns
-    )
+    return block.sampling_rate == first.sampling_rate and stray_ns < first.half_sample_ns
 
 
 def _make_denoiser(block: Block, method: str, noise: Waveforms | None) -> Denoiser:

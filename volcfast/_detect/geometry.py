@@ -1,5 +1,6 @@
 """Which delays between stations a source can produce."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from volcfast._block import station_of
 from volcfast._detect.scales import Scales
 from volcfast._detect.trigger import Onset
-from volcfast._geodesy import LocalFrame
-from volcfast._tables.stations import Inventory
+from volcfast._geodesy import LocalFrame, distance_km
+from volcfast._tables.stations import Inventory, Station
 from volcfast._time import SECOND, to_ns
 from volcfast_kernels.association import best_source
 
@@ -22,6 +23,10 @@ _FEWEST_TO_TEST = 5  # a source has four free coordinates, so it can fit any fou
 _ACROSS = 0.3 * np.sinh(np.linspace(-2.8, 2.8, 32))
 _DOWN = 0.1 * np.sinh(np.linspace(0, 3.8, 12))
 
+_OUTLIER_KM, _OUTLIER_RADII = 30.0, 8.0
+
+_log = logging.getLogger(__name__)
+
 
 class Geometry:
     """The delays between a set of channels, at one velocity."""
@@ -30,7 +35,7 @@ class Geometry:
         self, channels: Sequence[str], inventory: Inventory | None, vp_km_s: float, scales: Scales
     ) -> None:
         found = {c: inventory.find(station_of(c)) for c in channels} if inventory else {}
-        placed = {channel: station for channel, station in found.items() if station}
+        placed = _without_outliers({c: station for c, station in found.items() if station})
         self._rows = {channel: row for row, channel in enumerate(placed)}
         unknown_ns = to_ns(_UNKNOWN_DELAY_PERIODS * scales.period_s) + scales.short_ns
         self.delays_ns = {a: dict.fromkeys(channels, unknown_ns) for a in channels}
@@ -91,3 +96,19 @@ class Geometry:
         misses = s_times - 1.85 * p_times
         allowed = self._tolerance_s + 0.1 * np.ptp(p_times)
         return bool(np.mean(abs(misses - np.median(misses)) < allowed) > 0.7)
+
+
+def _without_outliers(placed: dict[str, Station]) -> dict[str, Station]:
+    """One distant or misplaced station would stretch every window, and merge events."""
+    if len(placed) < 3:
+        return placed
+    places = np.array([(station.latitude, station.longitude) for station in placed.values()])
+    apart = np.array([distance_km(*place, *places.T) for place in places])
+    from_middle = apart[apart.sum(axis=1).argmin()]
+    limit = max(_OUTLIER_KM, _OUTLIER_RADII * float(np.median(from_middle)))
+    for station, kilometres in zip(placed.values(), from_middle, strict=True):
+        if kilometres > limit:
+            _log.warning(
+                "%s is %.0f km from the network: check its place", station.code, kilometres
+            )
+    return {c: placed[c] for c, away in zip(placed, from_middle, strict=True) if away <= limit}

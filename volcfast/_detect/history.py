@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from volcfast._block import Block
-from volcfast._time import SECOND
 
 _SMALL = 4096  # samples; live packets are joined up to this, so that there are few pieces
 
@@ -19,7 +18,7 @@ class History:
     def append(self, block: Block) -> None:
         """Keep a block, without copying a large one."""
         last = self.pieces[-1] if self.pieces else None
-        if last and len(last.samples) + len(block.samples) <= _SMALL and _continues(last, block):
+        if last and len(last.samples) + len(block.samples) <= _SMALL and block.follows(last):
             self.pieces[-1] = _joined([last, block])
         elif len(block.samples):
             self.pieces.append(block)
@@ -37,16 +36,11 @@ class History:
         runs: list[list[Block]] = []
         for piece in self.pieces:
             if piece.start_ns < end_ns and len((part := piece.cut(start_ns, end_ns)).samples):
-                if runs and _continues(runs[-1][-1], part):
+                if runs and part.follows(runs[-1][-1]):
                     runs[-1].append(part)
                 else:
                     runs.append([part])
         return [_joined(run) for run in runs]
-
-
-def _continues(earlier: Block, later: Block) -> bool:
-    apart = abs(later.start_ns - earlier.end_ns) * later.sampling_rate / SECOND
-    return later.sampling_rate == earlier.sampling_rate and apart < 0.5
 
 
 def _joined(run: list[Block]) -> Block:

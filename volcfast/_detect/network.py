@@ -36,13 +36,16 @@ class NetworkDetector:
     ) -> None:
         self.scales, self.state = scales, state or NetworkState()
         self._inventory, self._vp_km_s, self._min_stations = inventory, vp_km_s, min_stations
-        self.watch([])
+        self.watch(self.state.triggers)
 
     def watch(self, channels: Iterable[str]) -> None:
-        """Make a trigger for each of these channels, one per station, that has none yet."""
+        """Trigger on these channels from now on."""
         state, scales = self.state, self.scales
-        added = {channel: ChannelTrigger.create(channel, scales) for channel in channels}
-        state.triggers = dict(sorted((added | state.triggers).items()))
+        state.triggers = {
+            channel: state.triggers.get(channel) or ChannelTrigger.create(channel, scales)
+            for channel in sorted(channels)
+        }
+        state.onsets = [onset for onset in state.onsets if onset.channel in state.triggers]
         geometry = Geometry(list(state.triggers), self._inventory, self._vp_km_s, scales)
         self._episodes = Episodes(state, scales, geometry, self._min_stations)
 

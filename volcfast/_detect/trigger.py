@@ -28,6 +28,7 @@ from volcfast_kernels.simd import LANES
 
 _ORDER = 4
 _CHUNK = 1 << 17  # samples; they stay in the L2 cache from the filter to the frames
+_REMEMBERED_FRAMES = 3600
 _FEWEST_FRAMES = 8  # from which a first noise spectrum can be made
 
 
@@ -107,9 +108,10 @@ class ChannelTrigger:
         return self.origin_ns + round((sample - self.origin) * SECOND / self.rate)
 
     def _start(self, block: Block) -> None:
-        # A noise spectrum outlives a short gap only: after a long one the sensor may differ.
+        # A noise spectrum outlives a gap, which may be in a tremor, but after a long one the sensor
+        # may differ.
         lapse = block.start_ns - self._time_of(self.end) if self.rate else 0
-        if block.sampling_rate != self.rate or lapse > STARTUP_FRAMES * self.scales.hop_ns:
+        if block.sampling_rate != self.rate or lapse > _REMEMBERED_FRAMES * self.scales.hop_ns:
             self.tracker, self.picker = None, OnsetPicker(self.scales.short_ticks)
         self.running, self.rate, self.origin_ns = True, block.sampling_rate, block.start_ns
         self.origin = self.end = (2 * block.start_ns * Fraction(self.rate) + SECOND) // (2 * SECOND)

@@ -21,8 +21,8 @@ from volcfast._detect.trigger import ChannelTrigger, Onset
 from volcfast._errors import InputError
 from volcfast._event import Pick
 from volcfast._live.feed import Feed
-from volcfast._live.gate import Gate
 from volcfast._live.intake import LiveState
+from volcfast._live.network_time import NetworkTime, Voice
 from volcfast._pipeline.core import Channel, PipelineState
 from volcfast._sources.missing import FlatlineFilter, MissingFilter
 from volcfast._window import Detection
@@ -42,7 +42,7 @@ class Checkpoint:
 _CLASSES: dict[str, Any] = {
     each.__name__: each
     for each in (
-        *(Checkpoint, LiveState, Gate, Feed, MissingFilter, Block),
+        *(Checkpoint, LiveState, NetworkTime, Voice, Feed, MissingFilter, Block),
         *(PipelineState, Channel, FlatlineFilter, Clock, History, Detection, Pick),
         *(NetworkState, Episode, ChannelTrigger, Onset, OnsetPicker, MinuteSums, Scales),
         NoiseTracker,

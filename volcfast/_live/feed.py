@@ -1,24 +1,32 @@
 """One live channel's packets, put in order."""
 
+import logging
 from bisect import insort
 from dataclasses import dataclass, field
 
 from volcfast._block import Block
+from volcfast._pipeline.core import END_OF_TIME
 from volcfast._sources.missing import MissingFilter
+from volcfast._time import format_time
+
+_MOST_EARLY = 2000  # packets
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
 class Feed:
-    """Packets wait in `early` behind a hole, and then in `ready` for the other channels."""
+    """Packets wait in `early` behind a hole or ahead of the network, and then in `ready`."""
 
-    end_ns: int  # of the packets that have been put in order
+    end_ns: int = -END_OF_TIME  # of the packets that have been put in order
     early: list[Block] = field(default_factory=list)
     ready: list[Block] = field(default_factory=list)
     missing: MissingFilter = field(default_factory=MissingFilter)
     packets: int = 0
+    gaps: int = 0
     duplicates: int = 0
     late: int = 0
-    gaps: int = 0
+    ahead: int = 0
 
     @property
     def complete_ns(self) -> int:
@@ -33,20 +41,22 @@ class Feed:
             self.duplicates += 1
         elif last_ns < processed_ns:
             self.late += 1
+            _warn_first(self.late, block, "came too late")
         else:
             insort(self.early, block, key=lambda each: each.start_ns)
+        if len(self.early) > _MOST_EARLY:
+            self.ahead += 1
+            _warn_first(self.ahead, self.early.pop(), "is far ahead of the other stations")
 
-    def settle(self, deadline_ns: int) -> None:
-        """Make ready what follows on, and give up on holes that begin before the deadline."""
-        while self.early:
-            block = self.early[0]
+    def settle(self, deadline_ns: int, horizon_ns: int) -> None:
+        """Make ready what follows on, up to the horizon. Give up on holes before the deadline."""
+        while self.early and (block := self.early[0]).start_ns <= horizon_ns:
             hole = block.time_of(-0.5) > self.end_ns
             if hole and self.end_ns >= deadline_ns:
                 return
             del self.early[0]
-            self.gaps += hole and self.packets > len(self.early) + 1
-            half_sample_ns = block.time_of(0.5) - block.start_ns
-            fresh = block.cut(self.end_ns - half_sample_ns, block.end_ns)
+            self.gaps += hole and self.end_ns > -END_OF_TIME
+            fresh = block.cut(self.end_ns - block.half_sample_ns, block.end_ns)
             if len(fresh.samples):
                 self.ready += self.missing.push(fresh)
                 self.end_ns = fresh.end_ns
@@ -60,3 +70,9 @@ class Feed:
         count = sum(block.start_ns < until_ns for block in self.ready)
         taken, self.ready = self.ready[:count], self.ready[count:]
         return taken
+
+
+def _warn_first(count: int, block: Block, problem: str) -> None:
+    if count == 1:
+        when = format_time(block.start_ns)
+        _log.warning("%s at %s %s; such packets are dropped", block.channel, when, problem)

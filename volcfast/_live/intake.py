@@ -1,16 +1,21 @@
 """Deciding how far the network's data is complete, and feeding the pipeline up to there."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from volcfast._block import Block, station_of
+from volcfast._block import Block, sensor_of, station_of
 from volcfast._event import Event
 from volcfast._live.feed import Feed
-from volcfast._live.gate import Gate
+from volcfast._live.network_time import NetworkTime
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.core import END_OF_TIME, Pipeline, PipelineState
 from volcfast._sources.sensors import choose_channels
-from volcfast._time import SECOND, format_time
+from volcfast._time import HOUR, format_time
+
+_LONG_WAITS = 10  # this many waits make an outage, or the loss of a sensor
+_LONGEST_BACKLOG_NS = 2 * HOUR
+_CATCH_UP = 2  # how much faster than the clock patience runs out during a backlog
 
 _log = logging.getLogger(__name__)
 
@@ -19,108 +24,131 @@ _log = logging.getLogger(__name__)
 class LiveState:
     """All that a live run remembers."""
 
-    gate: Gate
+    time: NetworkTime
     pipeline: PipelineState = field(default_factory=PipelineState)
     feeds: dict[str, Feed] = field(default_factory=dict)
-    ignored: list[str] = field(default_factory=list)  # channels
-    first_ns: int = END_OF_TIME  # the start of the first packet
-    latest_ns: int = -END_OF_TIME  # the start of the newest packet
+    sensors: dict[str, str] = field(default_factory=dict)  # the chosen one, by station
+    pushed_ns: int = -END_OF_TIME  # the end of the data given to the pipeline
+    outage_ns: tuple[int, int] = (0, 0)  # the last long stretch without any
 
 
 class Intake:
     """`offer` packets as they come, and `process` them."""
 
     def __init__(self, analyst: Analyst, state: LiveState, *, threads: int | None = 1) -> None:
-        self.state = state
+        self.state, self._threads = state, threads
         self.pipeline = Pipeline(analyst, threads=threads, state=state.pipeline)
+        self._deadline_ns = -END_OF_TIME  # a channel whose data ends before this is left behind
+        self._waited_ns = 0  # by the clock, at the start
 
     def offer(self, block: Block) -> None:
         state = self.state
-        if block.channel in state.ignored or not len(block.samples):
-            return
-        if not self.pipeline.can_use(block):
-            state.ignored.append(block.channel)
-            return
-        for passed in state.gate.offer(block, len(self._live_stations())):
-            self._admit(passed)
+        if len(block.samples) and self.pipeline.can_use(block) and self._is_chosen(block):
+            state.time.hear(block)
+            state.feeds.setdefault(block.channel, Feed()).add(block, state.pipeline.until_ns)
 
-    def process(self, present_ns: int | None = None) -> list[Event]:
-        """Go as far as every channel has come, but for those over the wait behind `present_ns`.
+    def process(self, elapsed_ns: int | None = None) -> list[Event]:
+        """Go as far as every channel has come, but for those more than the wait behind.
 
-        By default the present is the start of the newest packet.
+        A backlog may come one station after another. Given the clock time `elapsed_ns` since the
+        last call, a channel is not left behind merely because others arrive that fast.
         """
-        state = self.state
-        if not state.feeds:
+        state, wait_ns = self.state, self.state.time.wait_ns
+        if (present_ns := state.time.present_ns) is None:
             return []
-        deadline_ns = (state.latest_ns if present_ns is None else present_ns) - state.gate.wait_ns
+        if self._time_has_gone_back(present_ns):
+            return self._start_again(present_ns)
+        deadline_ns = present_ns - wait_ns
+        if elapsed_ns is not None:
+            paced_ns = max(
+                self._deadline_ns + _CATCH_UP * elapsed_ns, state.pipeline.until_ns - wait_ns
+            )
+            deadline_ns = min(deadline_ns, max(paced_ns, deadline_ns - _LONGEST_BACKLOG_NS))
+        self._deadline_ns = deadline_ns
+        if not state.pipeline.channels and state.time.heard_ns <= wait_ns:
+            return []
         for feed in state.feeds.values():
-            feed.settle(deadline_ns)
-        if self._is_starting(deadline_ns):
+            feed.settle(deadline_ns, present_ns + wait_ns)
+        if not state.pipeline.channels and self._awaits_unheard(elapsed_ns):
             return []
-        waited_for = (
-            feed.complete_ns for feed in state.feeds.values() if feed.end_ns >= deadline_ns
-        )
-        return self._run_until(min(waited_for, default=deadline_ns))
+        awaited = (feed.complete_ns for feed in state.feeds.values() if feed.end_ns >= deadline_ns)
+        return self._run_until(min(awaited, default=deadline_ns))
 
     def finish(self) -> list[Event]:
-        """Process everything, and close the events in progress."""
-        for passed in self.state.gate.flush():
-            self._admit(passed)
+        """Process everything that is not ahead of its time, and close the events in progress."""
+        time = self.state.time
+        horizon_ns = END_OF_TIME if time.present_ns is None else time.present_ns + time.wait_ns
         for feed in self.state.feeds.values():
-            feed.settle(END_OF_TIME)
+            feed.settle(END_OF_TIME, horizon_ns)
         return self._run_until(END_OF_TIME)
 
-    def _live_stations(self) -> set[str]:
-        recent_ns = self.state.latest_ns - self.state.gate.wait_ns
-        return {station_of(c) for c, feed in self.state.feeds.items() if feed.end_ns >= recent_ns}
-
-    def _admit(self, block: Block) -> None:
-        state = self.state
-        if block.channel in state.ignored:
-            return
-        feed = state.feeds.setdefault(block.channel, Feed(end_ns=-END_OF_TIME))
-        late_before = feed.late
-        feed.add(block, state.pipeline.until_ns)
-        if feed.late and not late_before:
-            _log.warning(
-                "%s at %s came over %g s late, and is dropped",
-                *(block.channel, format_time(block.start_ns), state.gate.wait_ns / SECOND),
-            )
-        state.first_ns = min(state.first_ns, block.start_ns)
-        state.latest_ns = max(state.latest_ns, block.start_ns)
-
-    def _is_starting(self, deadline_ns: int) -> bool:
-        """At first, channels that have not been heard from yet are waited for too."""
-        state, inventory = self.state, self.pipeline.analyst.inventory
-        if state.pipeline.channels:
+    def _awaits_unheard(self, elapsed_ns: int | None) -> bool:
+        """At the start of a backlog, stations not heard from yet get the wait by the clock."""
+        time, inventory = self.state.time, self.pipeline.analyst.inventory
+        if elapsed_ns is None or time.heard_ns > _LONGEST_BACKLOG_NS:
             return False
-        heard = {inventory.find(station_of(channel)) for channel in state.feeds}
-        if inventory.stations and all(inventory.find(s.code) in heard for s in inventory.stations):
-            deadline_ns = state.latest_ns - state.gate.wait_ns
-        return state.first_ns >= deadline_ns
+        self._waited_ns += _CATCH_UP * elapsed_ns
+        heard = {inventory.find(station_of(channel)) for channel in self.state.feeds}
+        listed = {inventory.find(station.code) for station in inventory.stations}
+        return self._waited_ns < time.wait_ns and not (listed and listed <= heard)
+
+    def _time_has_gone_back(self, present_ns: int) -> bool:
+        """Whether the stations now send a time that was skipped, as when a bad clock recovers."""
+        (start_ns, end_ns), wait_ns = self.state.outage_ns, self.state.time.wait_ns
+        return start_ns <= present_ns < end_ns - _LONG_WAITS * wait_ns
+
+    def _start_again(self, present_ns: int) -> list[Event]:
+        _log.warning("The stations' time has gone back to %s", format_time(present_ns))
+        state, events = self.state, self._run_until(END_OF_TIME)
+        state.pipeline, state.feeds, state.sensors = PipelineState(), {}, {}
+        state.pushed_ns, state.outage_ns = state.outage_ns[0], (0, 0)
+        self.pipeline = Pipeline(self.pipeline.analyst, threads=self._threads, state=state.pipeline)
+        return events
 
     def _run_until(self, until_ns: int) -> list[Event]:
         state = self.state
         if until_ns <= state.pipeline.until_ns:
             return []
-        if len(state.feeds) > len(state.pipeline.channels):
-            self._choose_sensors(until_ns)
-        watched = (feed for name, feed in state.feeds.items() if name in state.pipeline.channels)
-        self.pipeline.push(block for feed in watched for block in feed.take(until_ns))
+        self._choose_sensors(until_ns)
+        chosen = [channel for channel in state.feeds if station_of(channel) in state.sensors]
+        blocks = [block for channel in chosen for block in state.feeds[channel].take(until_ns)]
+        for block in sorted(blocks, key=lambda each: each.start_ns):
+            if block.start_ns > state.pushed_ns + _LONG_WAITS * state.time.wait_ns:
+                state.outage_ns = (state.pushed_ns, block.start_ns)
+            state.pushed_ns = max(state.pushed_ns, block.end_ns)
+        if not state.pipeline.channels.keys() >= set(chosen):
+            self.pipeline.watch(chosen)
+        self.pipeline.push(blocks)
         return self.pipeline.advance(until_ns)
 
     def _choose_sensors(self, until_ns: int) -> None:
-        """A station keeps the best sensor that it has shown when its data is first needed."""
+        """A station uses the best sensor that it has shown when its data is first needed."""
         state = self.state
-        new = {c: feed for c, feed in state.feeds.items() if c not in state.pipeline.channels}
-        due = {station_of(c) for c, f in new.items() if f.ready and f.ready[0].start_ns < until_ns}
-        if not due:
-            return
-        blocks = [block for feed in state.feeds.values() for block in feed.ready]
-        best = choose_channels(blocks, band=self.pipeline.analyst.settings.band)
-        sensors = {station_of(c): c[:-1] for c in [*best, *state.pipeline.channels]}
-        for channel in (channel for channel in new if station_of(channel) in due):
-            if channel[:-1] != sensors.get(station_of(channel)):
-                state.ignored.append(channel)
-                del state.feeds[channel]
-        self.pipeline.watch(c for c in state.feeds if station_of(c) in due)
+        due = {
+            station_of(channel)
+            for channel, feed in state.feeds.items()
+            if feed.ready and feed.ready[0].start_ns < until_ns
+        } - state.sensors.keys()
+        if due:
+            shown = [block for feed in state.feeds.values() for block in feed.ready]
+            best = choose_channels(shown, band=self.pipeline.analyst.settings.band)
+            state.sensors |= {station_of(c): sensor_of(c) for c in best if station_of(c) in due}
+            self._keep_feeds(
+                lambda c: station_of(c) not in due or sensor_of(c) in state.sensors.values()
+            )
+
+    def _is_chosen(self, block: Block) -> bool:
+        """A station whose sensor has long been silent chooses again."""
+        state, time = self.state, self.state.time
+        if (sensor := state.sensors.get(block.station)) in (None, sensor_of(block.channel)):
+            return True
+        last_ns = max(feed.end_ns for c, feed in state.feeds.items() if sensor_of(c) == sensor)
+        if block.start_ns < last_ns + _LONG_WAITS * time.wait_ns:
+            return False
+        del state.sensors[block.station]
+        return True
+
+    def _keep_feeds(self, wanted: Callable[[str], bool]) -> None:
+        state = self.state
+        state.feeds = {channel: feed for channel, feed in state.feeds.items() if wanted(channel)}
+        state.time.voices = {c: voice for c, voice in state.time.voices.items() if wanted(c)}

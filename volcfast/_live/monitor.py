@@ -10,8 +10,8 @@ from volcfast._arrays import as_samples, check_rate
 from volcfast._block import Block
 from volcfast._errors import InputError
 from volcfast._event import Event
-from volcfast._live.gate import Gate
 from volcfast._live.intake import Intake, LiveState
+from volcfast._live.network_time import NetworkTime
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.batch import StationSource, as_stations
 from volcfast._settings import Settings
@@ -28,7 +28,7 @@ class Monitor:
     Args:
         stations: A station file, or Stations. Without them, events are not located.
         settings: By default, `Settings()`.
-        max_wait_s: How far a channel may lag behind the newest data before the others go on
+        max_wait_s: How far a channel may lag behind most stations before the others go on
             without it. Events then name its station in `missing_stations`.
     """
 
@@ -42,7 +42,7 @@ class Monitor:
         if not 0 < max_wait_s < math.inf:
             raise InputError(f"max_wait_s must be a positive number of seconds, not {max_wait_s}")
         self._analyst = Analyst(settings or Settings(), as_stations(stations))
-        self._intake = Intake(self._analyst, LiveState(Gate(to_ns(max_wait_s))))
+        self._intake = Intake(self._analyst, LiveState(NetworkTime(to_ns(max_wait_s))))
 
     def push(self, block: Any) -> list[Event]:
         """Take a Block or an ObsPy Trace, whose samples are copied. Returns any finished events."""
@@ -54,7 +54,8 @@ class Monitor:
     def flush(self) -> list[Event]:
         """Return the remaining events, because the data has ended. Later pushes start afresh."""
         events = self._intake.finish()
-        self._intake = Intake(self._analyst, LiveState(Gate(self._intake.state.gate.wait_ns)))
+        time = NetworkTime(self._intake.state.time.wait_ns)
+        self._intake = Intake(self._analyst, LiveState(time))
         return events
 
     @property

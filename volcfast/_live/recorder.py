@@ -25,52 +25,56 @@ class Recorder:
     def record(self, events: list[Event], *, save: bool) -> bool:
         """Commit what is new, with the state if `save` or if there is news. Says if it did."""
         pipeline, saved = self._intake.pipeline, self._saved
-        ongoing, amplitudes = pipeline.ongoing_tremor, pipeline.take_amplitudes()
-        lines = [("ongoing", event) for event in ongoing if event.event_id not in saved.announced]
-        save = save or bool(events or lines)
+        started = [each for each in pipeline.ongoing_tremor if each.event_id not in saved.announced]
+        amplitudes, save = pipeline.take_amplitudes(), save or bool(events or started)
+        lines = []
         if save or amplitudes:
             with self._store.transaction() as changes:
                 changes.add_amplitudes(amplitudes)
                 if save:
                     finished = {event.event_id for event in events}
-                    saved.announced += [event.event_id for _, event in lines]
-                    saved.announced = [name for name in saved.announced if name not in finished]
-                    lines = self._add(changes, events) + lines
-                    self._withdraw_stale(changes)
+                    announced = [*saved.announced, *(event.event_id for event in started)]
+                    saved.announced = [name for name in announced if name not in finished]
+                    lines = self._add(changes, events) + self._withdraw_stale(changes)
                     changes.put_state(STREAM_STATE, checkpoint.encode(saved))
-        self._print(lines)
+        self._print(lines + [{"type": "ongoing", **flatten(event)} for event in started])
         return save
 
-    def close(self) -> None:
-        """Store the events in progress as they stand. The state is saved from before that, so a
-        restart finishes them properly, and revises them."""
-        resumable = checkpoint.decode(checkpoint.encode(self._saved))
-        events = self._intake.finish()
-        resumable.provisional |= {event.event_id: event.onset_ns for event in events}
+    def record_unfinished(self) -> None:
+        """Store the events in progress as they stand, because the data has stopped. That is done
+        on a copy of the state, so that they are finished properly, and revised, if more comes."""
+        saved = self._saved
+        copy = Intake(
+            self._intake.pipeline.analyst, checkpoint.decode(checkpoint.encode(saved)).live
+        )
+        events = copy.finish()
         with self._store.transaction() as changes:
-            changes.add_amplitudes(self._intake.pipeline.take_amplitudes())
+            changes.add_amplitudes(copy.pipeline.take_amplitudes())
             lines = self._add(changes, events)
-            changes.put_state(STREAM_STATE, checkpoint.encode(resumable))
+            saved.provisional |= {event.event_id: event.onset_ns for event in events}
+            changes.put_state(STREAM_STATE, checkpoint.encode(saved))
         self._print(lines)
 
-    def _add(self, changes: Transaction, events: list[Event]) -> list[tuple[str, Event]]:
+    def _add(self, changes: Transaction, events: list[Event]) -> list[dict]:
         lines = []
         for event in events:
             provisional = self._saved.provisional.pop(event.event_id, None) is not None
             if changes.add_events([event]):
                 self.events_stored += 1
-                lines.append(("event", event))
+                lines.append({"type": "event", **flatten(event)})
             elif provisional and changes.revise_event(event):
-                lines.append(("revision", event))
+                lines.append({"type": "revision", **flatten(event)})
         return lines
 
-    def _withdraw_stale(self, changes: Transaction) -> None:
+    def _withdraw_stale(self, changes: Transaction) -> list[dict]:
         """With more data, an event that a stop cut short may have come out under another onset."""
         provisional, decided_ns = self._saved.provisional, self._intake.pipeline.undecided_ns
-        for name in [name for name, onset_ns in provisional.items() if onset_ns < decided_ns]:
+        stale = [name for name, onset_ns in provisional.items() if onset_ns < decided_ns]
+        for name in stale:
             changes.remove_event(name)
             del provisional[name]
+        return [{"type": "withdrawal", "event_id": name} for name in stale]
 
-    def _print(self, lines: list[tuple[str, Event]]) -> None:
-        for kind, event in lines:
-            self._emit(json.dumps({"type": kind, **flatten(event)}))
+    def _print(self, lines: list[dict]) -> None:
+        for line in lines:
+            self._emit(json.dumps(line))

@@ -13,21 +13,20 @@ from volcfast._catalog.store import Store
 from volcfast._errors import InputError
 from volcfast._live import checkpoint
 from volcfast._live.feeders import Packet, SeedLinkFeed, StandardInput
-from volcfast._live.gate import Gate
 from volcfast._live.intake import Intake, LiveState
+from volcfast._live.network_time import NetworkTime
 from volcfast._live.recorder import Recorder
 from volcfast._live.status import write_status
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.results import STREAM_STATE
 from volcfast._sources.packets import PacketDecoder
-from volcfast._time import HOUR, to_ns
+from volcfast._time import to_ns
 
 STATUS_NAME = "status.json"
 _SAVE_EVERY_S = 120.0
 _STATUS_EVERY_S = 10.0
 _IDLE_S = 1.0
 _QUEUED_PACKETS = 256
-_LONGEST_BACKLOG_NS = 2 * HOUR
 
 _log = logging.getLogger(__name__)
 
@@ -51,7 +50,8 @@ class Service:
         self._intake = Intake(analyst, self._saved.live, threads=threads)
         self._recorder = Recorder(store, self._saved, self._intake, emit)
         self._status_path = Path(store.path).with_name(STATUS_NAME)
-        self._present_ns = self._saved.live.pipeline.until_ns
+        self._max_wait_s = max_wait_s
+        self._last_packet: float | None = None  # None once the silence has been dealt with
         self._last_step = self._last_save = time.monotonic()
         self._last_status = -_STATUS_EVERY_S
 
@@ -65,13 +65,13 @@ class Service:
                 item = queue.get(timeout=_IDLE_S)
             if item is None:
                 self._decoder.decode(b"")  # reports a last record that was cut short
-                self.step(Packet(b""))
+                self._recorder.record(self._intake.process(), save=False)
                 break
             if isinstance(item, BaseException):
                 raise item
             self.step(item)
         self._write_status("stopped")
-        self._recorder.close()
+        self._recorder.record_unfinished()
 
     def step(self, packet: Packet) -> None:
         """Take one packet. An empty one means that the feed is idle."""
@@ -82,9 +82,14 @@ class Service:
         if packet.station and packet.sequence is not None:
             save |= packet.station not in positions  # or a restart would ask only for new data
             positions[packet.station] = packet.sequence
-        self._move_present(now, idle=not packet.data)
-        if self._recorder.record(self._intake.process(self._present_ns), save=save):
+        events, self._last_step = self._intake.process(to_ns(now - self._last_step)), now
+        if self._recorder.record(events, save=save):
             self._last_save = now
+        if packet.data:
+            self._last_packet = now
+        elif self._last_packet is not None and now - self._last_packet > self._max_wait_s:
+            self._last_packet = None  # the last event may be the one that cut the feed
+            self._recorder.record_unfinished()
         if now - self._last_status > _STATUS_EVERY_S:
             self._last_status = now
             self._write_status("running")
@@ -100,16 +105,6 @@ class Service:
         except BaseException as error:
             queue.put(error)
 
-    def _move_present(self, now: float, *, idle: bool) -> None:
-        """A backlog may come one station after another, and the others are not late while it is
-        flowing. So the time against which lateness is judged moves at most twice as fast as the
-        clock, until the feed pauses."""
-        live = self._saved.live
-        paced_ns = self._present_ns + to_ns(2 * (now - self._last_step))
-        floor_ns = max(live.first_ns, live.pipeline.until_ns, live.latest_ns - _LONGEST_BACKLOG_NS)
-        self._present_ns = live.latest_ns if idle else min(max(paced_ns, floor_ns), live.latest_ns)
-        self._last_step = now
-
     def _write_status(self, state: str) -> None:
         facts = {"state": state, **self._feeder.status, "events": self._recorder.events_stored}
         write_status(self._status_path, self._saved.live, facts)
@@ -117,10 +112,10 @@ class Service:
 
 def _resume(store: Store, wait_ns: int) -> checkpoint.Checkpoint:
     if (data := store.state(STREAM_STATE)) is None:
-        return checkpoint.Checkpoint(LiveState(Gate(wait_ns)))
+        return checkpoint.Checkpoint(LiveState(NetworkTime(wait_ns)))
     try:
         saved = checkpoint.decode(data)
     except InputError as error:
         raise InputError(f"{store.path}: {error}") from error
-    saved.live.gate.wait_ns = wait_ns
+    saved.live.time.wait_ns = wait_ns
     return saved

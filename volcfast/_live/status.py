@@ -21,18 +21,16 @@ def write_status(path: Path, state: LiveState, facts: dict[str, Any]) -> None:
             return {"until": None, "latency_s": None}
         return {"until": format_time(time_ns), "latency_s": round((now_ns - time_ns) / SECOND, 3)}
 
-    counts = ("packets", "gaps", "duplicates", "late")
+    counts = ("packets", "gaps", "duplicates", "late", "ahead")
     status = {
         "format_version": FORMAT_VERSION,
         "updated": format_time(now_ns),
         **facts,
         "processed": progress(state.pipeline.until_ns),
-        "packets_ahead_of_time": len(state.gate.held) + state.gate.discarded,
         "channels": {
             name: progress(feed.end_ns) | {count: getattr(feed, count) for count in counts}
             for name, feed in sorted(state.feeds.items())
         },
-        "ignored_channels": state.ignored,
     }
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(status, indent=1) + "\n", encoding="utf-8")

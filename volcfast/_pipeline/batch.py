@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from volcfast._amplitudes import AmplitudeRow
+from volcfast._block import Block
 from volcfast._denoise.filters import check_band
 from volcfast._detect.clock import nominal_rate
 from volcfast._errors import InputError
@@ -13,7 +14,7 @@ from volcfast._event import Event
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.core import ALL_TIME, END_OF_TIME, Pipeline
 from volcfast._settings import Settings
-from volcfast._sources.sensors import choose_channels
+from volcfast._sources.sensors import plan_sensors
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.stations import Station, read_stations
 from volcfast._time import MINUTE
@@ -50,8 +51,16 @@ def run(
         The events, in order of time.
     """
     analyst = Analyst(settings or Settings(), as_stations(stations))
-    steps = process(Waveforms(waveforms), analyst, threads=threads)
+    steps = process(open_waveforms(waveforms, analyst), analyst, threads=threads)
     return sorted((event for step in steps for event in step.events), key=lambda e: e.time_ns)
+
+
+def open_waveforms(inputs: Any, analyst: Analyst) -> Waveforms:
+    """Index the input, and refuse it if no channel holds the band."""
+    waveforms = Waveforms(inputs)
+    fastest = max(nominal_rate(segment.sampling_rate) for segment in waveforms.segments)
+    check_band(analyst.settings.band, fastest)
+    return waveforms
 
 
 def as_stations(stations: StationSource) -> list[Station]:
@@ -73,9 +82,7 @@ def process(
 ) -> Iterator[Step]:
     """Run the pipeline from `start_ns`, in bounded memory, until it has given every event whose
     onset is in `wanted_ns`."""
-    band = analyst.settings.band
-    check_band(band, max(nominal_rate(segment.sampling_rate) for segment in waveforms.segments))
-    channels = choose_channels(waveforms.segments, band=band)
+    channels = plan_sensors(waveforms.segments, analyst.settings.band)
     pipeline = Pipeline(analyst, threads=threads, wanted_ns=wanted_ns)
     pipeline.watch(channels)
     batches = chain(
@@ -84,8 +91,12 @@ def process(
         [(END_OF_TIME, [])],
     )
     for until_ns, blocks in batches:
-        pipeline.push(blocks)
+        pipeline.push(part for block in blocks for part in _planned(block, channels[block.channel]))
         events = pipeline.advance(until_ns)
         yield Step(min(until_ns, waveforms.end_ns), events, pipeline.take_amplitudes())
         if pipeline.undecided_ns >= wanted_ns.stop:
             return
+
+
+def _planned(block: Block, times: list[range] | None) -> list[Block]:
+    return [block] if times is None else [block.cut(each.start, each.stop) for each in times]

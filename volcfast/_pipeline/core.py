@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from volcfast._amplitudes import AmplitudeRow
-from volcfast._block import Block, is_horizontal, station_of
+from volcfast._block import Block, is_horizontal, sensor_of, station_of
 from volcfast._detect.clock import Clock, nominal_rate
 from volcfast._detect.episodes import NetworkState
 from volcfast._detect.history import History
@@ -34,7 +34,7 @@ class Channel:
 
 @dataclass
 class PipelineState:
-    """All that the pipeline remembers, as plain data that `snapshot` can save."""
+    """All that the pipeline remembers, as plain data that a live run can save."""
 
     channels: dict[str, Channel] = field(default_factory=dict)
     network: NetworkState = field(default_factory=NetworkState)
@@ -66,11 +66,15 @@ class Pipeline:
         self._warned: set[tuple[str, str]] = set()
 
     def watch(self, channels: Iterable[str]) -> None:
-        """Add the channels of one sensor per station. Each station triggers on its vertical."""
-        triggers = {station_of(channel): channel for channel in self.state.network.triggers}
-        for channel in sorted(channels, key=lambda name: (is_horizontal(name), name)):
+        """Add channels. Each sensor triggers on its vertical, or failing that a horizontal.
+
+        A station may have several sensors only if their data never overlap.
+        """
+        for channel in channels:
             self.state.channels.setdefault(channel, Channel())
-            triggers.setdefault(station_of(channel), channel)
+        triggers: dict[str, str] = {}
+        for channel in sorted(self.state.channels, key=lambda name: (is_horizontal(name), name)):
+            triggers.setdefault(sensor_of(channel), channel)
         self.state.channels = dict(sorted(self.state.channels.items()))
         self._detector.watch(triggers.values())
 
@@ -155,8 +159,8 @@ class Pipeline:
         channel = self.state.channels[blocks[0].channel]
         trigger = self.state.network.triggers.get(blocks[0].channel)
         for block in blocks:
-            if block.start_ns < self.state.until_ns:
-                block = block.cut(self.state.until_ns, block.end_ns)
+            if block.start_ns < (earliest_ns := self.state.until_ns - block.half_sample_ns):
+                block = block.cut(earliest_ns, block.end_ns)
             for live in channel.flatlines.push(block) if len(block.samples) else ():
                 placed, restart = channel.clock.place(live)
                 channel.history.append(placed)

@@ -6,7 +6,6 @@ import numpy as np
 
 from volcfast._arrays import GAP_MARKER, as_samples
 from volcfast._block import Block
-from volcfast._time import SECOND
 
 _ZERO_RUN_S = 1.0
 _ZERO_RUN_SAMPLES = 20
@@ -60,7 +59,7 @@ class MissingFilter:
         if len(block.samples) == 0:
             return []
         released = []
-        if self.held is not None and _continues(self.held, block):
+        if self.held is not None and block.follows(self.held):
             join = np.ma.concatenate if np.ma.isMaskedArray(block.samples) else np.concatenate
             samples = join([self.held.samples, block.samples])
             start_ns = block.time_of(-len(self.held.samples))
@@ -109,11 +108,6 @@ class FlatlineFilter:
         changes = np.append(False, samples[1:] != samples[:-1])
         run_starts = np.maximum.accumulate(np.where(changes, index, -carried))
         return [_part(block, *stretch) for stretch in runs_of(index - run_starts < longest)]
-
-
-def _continues(earlier: Block, later: Block) -> bool:
-    stray = (later.start_ns - earlier.end_ns) * later.sampling_rate / SECOND
-    return abs(stray) < 0.5 and abs(later.sampling_rate / earlier.sampling_rate - 1) < 1e-4
 
 
 def _part(block: Block, first: int, last: int) -> Block:

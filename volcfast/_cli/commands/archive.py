@@ -68,7 +68,10 @@ def command(
     }
 
     with results.open_store(out, analyst, **selection) as store:
-        jobs, done = campaign.plan_days(archive, index, start_ns, end_ns, store.finished_work())
+        if store.state(results.STREAM_STATE):
+            raise InputError(f"{store.path} belongs to a live run; choose another --out")
+        span, finished = range(start_ns, end_ns), store.finished_work()
+        jobs, done = campaign.plan_days(archive, index, span, recipe.stations, finished)
         if scheduler:
             days = workers.run_on_cluster(jobs, recipe, scheduler)
         else:

@@ -27,7 +27,8 @@ def command(inputs: tuple[Path, ...], out: Path, method: str, noise: Path | None
     from volcfast._sources.waveforms import Waveforms
     from volcfast._sources.writing import write_waveforms
 
-    if out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
+    sources = [path.resolve() for path in (*inputs, noise) if path]
+    if out.exists() and any(out.resolve().is_relative_to(source) for source in sources):
         raise InputError(f"{out} is an input; writing over it would lose the raw data")
     waveforms = Waveforms(inputs)
     write_waveforms(out, denoise_waveforms(waveforms, method, Waveforms(noise) if noise else None))

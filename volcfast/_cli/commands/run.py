@@ -21,9 +21,9 @@ def command(inputs: tuple[Path, ...], out: Path, threads: int | None, **options:
 
     from volcfast._catalog.store_reader import StoreReader
     from volcfast._pipeline import results
-    from volcfast._sources.waveforms import Waveforms
+    from volcfast._pipeline.batch import open_waveforms
 
-    waveforms = Waveforms(inputs)
+    waveforms = open_waveforms(inputs, analyst)
     results.catalogue_files(waveforms, analyst, out, threads)
     with StoreReader(out / results.STORE_NAME) as store:
         results.export(store, out, analyst.locator, waveforms, inputs)

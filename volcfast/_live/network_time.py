@@ -1,0 +1,45 @@
+"""What time it is, by the packets of a network in which any clock may be wrong."""
+
+from dataclasses import dataclass, field
+
+from volcfast._block import Block
+
+
+@dataclass
+class Voice:
+    """One channel's say in the time."""
+
+    station: str
+    end_ns: int  # of the packet that came last
+    heard_ns: int  # `NetworkTime.heard_ns` when it came
+    time_ns: int | None = None  # the start of the last packet that followed on from another
+
+
+@dataclass
+class NetworkTime:
+    """The present is the median of the times that the stations still sending agree with
+    themselves on. So neither a stray packet nor a minority of bad clocks can move it."""
+
+    wait_ns: int
+    present_ns: int | None = None
+    heard_ns: int = 0  # how much data has gone by: a clock that trusts no time stamp
+    voices: dict[str, Voice] = field(default_factory=dict)
+
+    def hear(self, block: Block) -> None:
+        if (voice := self.voices.get(block.channel)) is None:
+            voice = self.voices[block.channel] = Voice(block.station, block.end_ns, 0)
+        elif abs(block.start_ns - voice.end_ns) <= self.wait_ns:
+            voice.time_ns = block.start_ns
+        length_ns, voice.end_ns = block.end_ns - block.start_ns, block.end_ns
+        voice.heard_ns = max(voice.heard_ns + length_ns, self.heard_ns)
+        self.heard_ns = voice.heard_ns
+        self._vote()
+
+    def _vote(self) -> None:
+        sending = (v for v in self.voices.values() if v.heard_ns >= self.heard_ns - self.wait_ns)
+        times = sorted({v.station: v.time_ns for v in sending if v.time_ns is not None}.values())
+        if not times:
+            return
+        low, high = times[(len(times) - 1) // 2], times[len(times) // 2]
+        before = low if self.present_ns is None else self.present_ns
+        self.present_ns = low if abs(low - before) <= abs(high - before) else high
