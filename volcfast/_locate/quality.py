@@ -11,11 +11,13 @@ from volcfast._locate.inversion import Fit
 from volcfast._locate.network import PHASES, Network
 from volcfast._locate.scene import Scene
 
+MAX_ERROR_APERTURES = 0.3
+"""An ellipse whose semi-major axis is longer is flagged."""
+
 _ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.1))  # the radius that holds 90% of a 2-D Gaussian
 _INTERVAL_SIGMAS = 1.645  # and of a 1-D one
 _MIN_SUPPORT = 4  # stations: three times always fit some source
 _MIN_INLIER_SHARE = 0.7
-_MAX_ERROR_APERTURES = 0.3
 _SHARP = 1.1  # softer onsets cannot show the curve of a wavefront from outside the network
 _PLANE_MISFIT = 2.0  # a plane wave is ruled out when its misfit is this many times the source's
 
@@ -35,7 +37,7 @@ def make_origin(
         "poor_fit": float(fit.inliers.mean()) < _MIN_INLIER_SHARE,
         "grid_edge": _on_edge(network, fit),
         "maybe_distant": remote and _could_be_plane(network, fit),
-        "large_error": ellipse.semi_major_km > _MAX_ERROR_APERTURES * network.aperture_km,
+        "large_error": ellipse.semi_major_km > MAX_ERROR_APERTURES * network.aperture_km,
         **doubts,
     }
     latitude, longitude = network.frame.to_degrees(east, north)

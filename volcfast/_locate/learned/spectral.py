@@ -9,7 +9,7 @@ from volcfast._denoise.resampling import resample
 from volcfast._event import Ellipse, Origin
 from volcfast._geodesy import LocalFrame
 from volcfast._locate.lags import origin_from_triggers
-from volcfast._locate.quality import azimuthal_gap_deg
+from volcfast._locate.quality import MAX_ERROR_APERTURES, azimuthal_gap_deg
 from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.site import Site
 from volcfast._locate.solution import Solution
@@ -110,6 +110,7 @@ class SpectralLocator:
         east, north = scene.network.frame.to_km(latitude, longitude)
         likeness = (self._signatures @ signatures(features)).max()
         doubts = {
+            "large_error": self._error_km > MAX_ERROR_APERTURES * scene.network.aperture_km,
             "missing_station": (self._usual & ~present).any(),
             "unfamiliar": likeness < self._least_likeness or not scene.detection.impulsive,
         }
