@@ -63,8 +63,8 @@ def write_model(path: str | os.PathLike[str], kind: Kind, model: ModelFile) -> N
             bundle.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
 
-def read_model(path: str | os.PathLike[str], kind: Kind) -> ModelFile:
-    """Read a model of the given kind, or raise InputError."""
+def read_model(path: str | os.PathLike[str], kind: Kind | None = None) -> ModelFile:
+    """Read a model of the given kind, or of any, or raise InputError."""
     with blaming_model(path), zipfile.ZipFile(path) as bundle:
         _check_sizes(path, [member.file_size for member in bundle.infolist()])
         if bundle.getinfo(_MANIFEST).file_size > _MAX_MANIFEST_BYTES:
@@ -102,13 +102,15 @@ def _check_sizes(path: str | os.PathLike[str], sizes: list[int]) -> None:
         )
 
 
-def _check_header(path: str | os.PathLike[str], manifest: dict[str, Any], kind: Kind) -> None:
+def _check_header(
+    path: str | os.PathLike[str], manifest: dict[str, Any], kind: Kind | None
+) -> None:
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has model format {manifest['format_version']}, and this volcfast reads "
             f"up to {FORMAT_VERSION}: upgrade volcfast"
         )
-    if manifest["kind"] != kind:
+    if kind not in (manifest["kind"], None):
         raise InputError(f"{path} holds a {manifest['kind']}, not a {kind}")
 
 

@@ -50,11 +50,19 @@ def test_tables(cli, folder):
     assert "labels: LP: 2" in text
 
 
+def test_a_catalogue_with_identifiers_is_not_taken_for_stations(cli, folder):
+    (folder / "a.csv").write_text("time,lat,lon,depth,id\n2004-09-24 12:00,46.2,-122.2,2,uw1061")
+    text = words(cli("info", folder / "a.csv"))
+    assert "a catalogue of 1 event from" in text
+    assert "latitude: 46.2 to 46.2 longitude: -122.2 to -122.2 depth km: 2 to 2" in text
+    assert "lists events, not" in cli("info", folder, "--stations", folder / "a.csv").stderr
+
+
 def test_a_store(cli, tmp_path):
     with Store(tmp_path / "a", {"band": [1, 15]}) as store, store.transaction() as changes:
         changes.add_events([Event("a", 0, classification=Classification("VT"))])
     text = words(cli("info", tmp_path / "a"))
-    assert "a store (schema 1) of 1 events from 1970-01-01T00:00:00Z" in text
+    assert "a store (schema 1) of 1 event from 1970-01-01T00:00:00Z" in text
     assert "labels: VT: 1" in text
     assert "settings: band: [1, 15]" in text
 

@@ -70,6 +70,7 @@ def test_other_numbers_tell_decimals_from_thousands(read, text, expected):
         ("name,depth (miles)\na,1", "no column named depth_km"),
         ("name,depth,Depth\na,1,2", "two columns are named 'Depth'"),
         (" \n", "the file is empty"),
+        ('{"name": "a", "depth": 1}', "JSON is not read"),
         (b"PK\x03\x04", "save the table as CSV"),
         (bytes(range(256)), "not a text file"),
     ],
@@ -87,3 +88,23 @@ def test_written_text_is_never_a_formula_and_reads_back(tmp_path):
     rows = read_table(tmp_path / "a.csv", {"text": []}, {"none": [], "absent": []})
     assert [row.text("text") for row in rows] == texts
     assert not any(row.has("none") or row.has("absent") for row in rows)
+
+
+@pytest.mark.parametrize("failure", ["#N/A", "#DIV/0!", '"#REF!"', "#NAME?", "#¡VALOR!"])
+@pytest.mark.parametrize("delimiter", ",;\t ")
+def test_a_failed_formula_is_neither_a_comment_nor_a_value(read, failure, delimiter):
+    unused = f"ratio,name,depth\n{failure},a,1\n2,b,2".replace(",", delimiter)
+    assert read(unused) == [("a", 1), ("b", 2)]
+    with pytest.raises(InputError, match=r"line 2: name is #.*a formula that failed"):
+        read(f"name,depth\n{failure},1".replace(",", delimiter))
+
+
+def test_not_available_is_blank_where_a_cell_is_optional(tmp_path):
+    (tmp_path / "a.csv").write_text("label,name\n#N/A,a")
+    [row] = read_table(tmp_path / "a.csv", {"name": []}, {"label": []})
+    assert (row.has("label"), row.text("name")) == (False, "a")
+
+
+def test_a_row_taken_for_a_comment_is_mentioned(read, caplog):
+    assert read("name,depth\n# first, the old ones\na,1\n#12,2\n#13,3") == [("a", 1)]
+    assert "line 4 (and 1 more): a row that starts with # is left out" in caplog.text

@@ -11,7 +11,7 @@ from volcfast._errors import InputError
 from volcfast._event import Ellipse, Event, Origin
 from volcfast._tables.markup import is_xml
 from volcfast._tables.reader import COORDINATES, Row, parse_table
-from volcfast._tables.text import read_text
+from volcfast._tables.text import OtherKindError, read_text
 from volcfast._tables.values import parse_time
 from volcfast._time import DAY
 
@@ -29,7 +29,10 @@ _OPTIONAL = {
     "day": ("dy",),
     "minute": ("min", "mn"),
     "second": ("sec", "seconds"),
+    "station": ("sta",),
+    "elevation_m": ("elev",),
 }
+_TIME_RANGE_NS = (parse_time("1700-01-01"), parse_time("2200-01-01"))  # within 64 bits
 _DEPTH_RANGE_KM = (-9, 800)
 
 _log = logging.getLogger(__name__)
@@ -48,6 +51,8 @@ def read_catalog(path: str | os.PathLike[str]) -> list[Event]:
     if is_xml(text):
         return list(parse_quakeml(text, path))
     rows = parse_table(text, path, _REQUIRED, _OPTIONAL)
+    if rows and all(row.has("station") and row.has("elevation_m") for row in rows):
+        raise OtherKindError(f"{path}: this lists stations, not events")
     events = [_event(row, number) for number, row in enumerate(rows, 1)]
     if events and all(event.time_ns % DAY == 0 for event in events):
         _log.warning("%s: every event is at midnight; name the time of day's column time", path)
@@ -56,6 +61,8 @@ def read_catalog(path: str | os.PathLike[str]) -> list[Event]:
 
 def _event(row: Row, number: int) -> Event:
     time_ns = _time(row)
+    if not _TIME_RANGE_NS[0] <= time_ns < _TIME_RANGE_NS[1]:
+        raise row.error("the year is not between 1700 and 2199")
     return Event(
         event_id=row.text("event_id", default=str(number)),
         onset_ns=row.time("onset") if row.has("onset") else time_ns,

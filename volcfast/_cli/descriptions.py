@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from volcfast._model_file import read_model
 from volcfast._sources.files import is_document, read_head
 from volcfast._sources.survey import ChannelSurvey, survey
 from volcfast._sources.waveforms import Waveforms
-from volcfast._tables.printing import format_table
+from volcfast._tables.printing import counted, format_table
 from volcfast._tables.stations import Inventory, Station, read_stations
 from volcfast._tables.text import OtherKindError
 from volcfast._time import SECOND, format_time
@@ -79,12 +79,7 @@ def _coordinate_notes(waveforms: Waveforms, inventory: Inventory) -> Iterator[st
 
 
 def _describe_model(path: Path) -> str:
-    try:
-        model = read_model(path, "classifier")
-    except InputError as error:
-        if "holds a locator" not in str(error):
-            raise
-        model = read_model(path, "locator")
+    model = read_model(path)
     parts = {f"{name}.onnx": f"{len(graph)} bytes" for name, graph in model.graphs.items()}
     parts |= {f"{name}.npy": f"{array.dtype} {array.shape}" for name, array in model.arrays.items()}
     return "\n".join([f"{path}: a {model.manifest['kind']}", *_outline(model.manifest | parts)])
@@ -92,13 +87,14 @@ def _describe_model(path: Path) -> str:
 
 def _describe_store(path: Path) -> str:
     with StoreReader(path) as store:
+        counts = store.label_counts()
         facts = {
-            "labels": {label or "none": count for label, count in store.label_counts().items()},
+            "labels": {label or "none": count for label, count in counts.items()},
             "stations": ", ".join(dict.fromkeys(station.code for station in store.stations)),
             "finished units of work": len(store.finished_work()),
             "settings": store.settings,
         }
-        events = f"{sum(store.label_counts().values())} events{_span(*store.time_span() or ())}"
+        events = counted(sum(counts.values()), "event") + _span(*store.time_span() or ())
     return "\n".join([f"{path}: a store (schema {SCHEMA_VERSION}) of {events}", *_outline(facts)])
 
 
@@ -121,7 +117,8 @@ def _describe_stations(path: Path, stations: Sequence[Station]) -> str:
         for each in stations
     )
     table = format_table(("Station", "Latitude", "Longitude", "Elevation m", "Start", "End"), rows)
-    return f"{path}: a list of {len({each.code for each in stations})} stations\n{table}"
+    count = len({each.code for each in stations})
+    return f"{path}: a list of {counted(count, 'station')}\n{table}"
 
 
 def _describe_catalog(path: Path) -> str:
@@ -131,11 +128,18 @@ def _describe_catalog(path: Path) -> str:
     facts = {
         "located": len(origins),
         "flagged": sum(bool(origin.flags) for origin in origins),
+        "latitude": _extent(origin.latitude for origin in origins),
+        "longitude": _extent(origin.longitude for origin in origins),
+        "depth km": _extent(origin.depth_km for origin in origins),
         "labels": Counter(e.classification.label if e.classification else "none" for e in events),
     }
-    return "\n".join(
-        [f"{path}: a catalogue of {len(events)} events{_span(*times)}", *_outline(facts)]
-    )
+    title = f"{path}: a catalogue of {counted(len(events), 'event')}{_span(*times)}"
+    return "\n".join([title, *_outline(facts)])
+
+
+def _extent(values: Iterable[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    return f"{min(known):.7g} to {max(known):.7g}" if known else "none"
 
 
 def _outline(facts: Mapping[str, Any], indent: str = "  ") -> Iterator[str]:

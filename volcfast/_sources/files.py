@@ -16,8 +16,9 @@ _COMPRESSED = (b"\x1f\x8b", b"BZh", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\x
 _TEXT_WAVEFORM = re.compile(rb"^(TIMESERIES |WID[12] |DELTA: )", re.MULTILINE)
 _DOCUMENT = re.compile(
     r"(readme|licen[cs]e|copying|notes|makefile|(md5|sha\d*)sums|resp\.|sac_?pz).*"
-    r"|.*\.(csv|tsv|txt|md|rst|log|xml|qml|(geo)?json|toml|ya?ml|ini|cfg|html?|pdf|docx?|xlsx?|ods"
-    r"|png|jpe?g|svg|km[lz]|py|ipynb|sh|m|vfm|npy|npz|(db|sqlite)(-wal|-shm)?|md5|dataless|pz|resp)",
+    r"|.*\.(csv|tsv|txt|md|rst|log|(station)?xml|qml|quakeml|(geo)?json|toml|ya?ml|ini|cfg"
+    r"|html?|pdf|docx?|xlsx?|ods|png|jpe?g|svg|km[lz]|py|ipynb|sh|m|vfm|npy|npz"
+    r"|(db|sqlite)(-wal|-shm)?|md5|dataless|pz|resp)",
     re.IGNORECASE,
 )
 

@@ -10,3 +10,8 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
     return "\n".join(
         "  ".join([line[0].ljust(first), *map(str.rjust, line[1:], others)]) for line in lines
     )
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: 1 event, 2 events."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"

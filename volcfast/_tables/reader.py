@@ -1,6 +1,7 @@
 """The one reader of typed tables: stations, labels, catalogues and velocity models."""
 
 import csv
+import logging
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -17,6 +18,11 @@ from volcfast._tables.writer import GUARDED_STARTS
 Value = TypeVar("Value")
 
 _NO_NUMBER = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null"})
+# What a spreadsheet saves for a formula that failed, such as #DIV/0! or #N/A, in any language.
+_NOT_AVAILABLE = ("#N/A", "#N/D", "#NV")
+_FAILED_FORMULA = re.compile("|".join([*_NOT_AVAILABLE, "#[\u00a1\u00bf]?[A-Z/0]+[!?]"]))
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -54,13 +60,16 @@ class Row:
         return bool(self.text(name, default=""))
 
     def text(self, name: str, *, default: str | None = None) -> str:
-        """The trimmed cell. A blank one is an error unless there is a default."""
+        """The trimmed cell. A blank one, or #N/A, is an error unless there is a default."""
         column = self._table.header.columns.get(name)
-        if column is not None and (cell := self._cells[column.position]):
-            return cell
-        if default is None:
+        cell = "" if column is None else self._cells[column.position]
+        if default is not None and (not cell or cell in _NOT_AVAILABLE):
+            return default
+        if not cell:
             raise self.error(f"{name} is blank")
-        return default
+        if cell[0] == "#" and _FAILED_FORMULA.fullmatch(cell):
+            raise self.error(f"{name} is {cell}, the result of a formula that failed")
+        return cell
 
     def number(self, name: str) -> float:
         """The cell as a finite number, in the unit that ends `name`."""
@@ -137,6 +146,8 @@ def parse_table(
     text: str, path: str | os.PathLike[str], required: Synonyms, optional: Synonyms
 ) -> list[Row]:
     """As `read_table`, for a file whose text has been read."""
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        raise InputError(f"{path}: JSON is not read; give a table such as CSV")
     lines = [line + "\n" for line in text.split("\n")]
     table = _Table(path, find_header(lines, path, required, optional))
     width = len(table.header.headings)
@@ -157,14 +168,17 @@ def _records(lines: list[str], table: _Table) -> Iterator[tuple[int, list[str]]]
     header = table.header
     number = header.line + 1
     first_line: int | None = None  # of the row being read, since a quoted cell may span lines
+    commented_out = []
 
     def content() -> Iterator[str]:
         nonlocal number, first_line
         for line in lines[header.line + 1 :]:
             number += 1
-            if first_line or not is_comment(line):
+            if first_line or not is_comment(line) or _starts_with_failure(line, header):
                 first_line = first_line or number
                 yield line.strip() + "\n" if header.delimiter == " " else line
+            elif _looks_like_row(line, header):
+                commented_out.append(number)
         if first_line:
             raise csv.Error("a quotation mark is never closed")
 
@@ -176,6 +190,20 @@ def _records(lines: list[str], table: _Table) -> Iterator[tuple[int, list[str]]]
             first_line = None
     except csv.Error as error:
         raise InputError(f"{table.path}, line {first_line}: {error}") from None
+    if commented_out:
+        others = f" (and {len(commented_out) - 1} more)" if commented_out[1:] else ""
+        where = f"{table.path}, line {commented_out[0]}{others}"
+        _log.warning("%s: a row that starts with # is left out as a comment", where)
+
+
+def _starts_with_failure(line: str, header: Header) -> bool:
+    return bool(_FAILED_FORMULA.fullmatch(line.partition(header.delimiter)[0].strip(' \t\n"')))
+
+
+def _looks_like_row(comment: str, header: Header) -> bool:
+    """Whether a comment may be data whose first cell is a name such as #12."""
+    cells = comment.split(None if header.delimiter == " " else header.delimiter)
+    return len(cells) >= len(header.headings) and bool(re.match(r'\s*"?#\w', comment))
 
 
 def _clean(cell: str) -> str:

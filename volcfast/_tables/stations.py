@@ -12,16 +12,18 @@ from volcfast._geodesy import distance_km
 from volcfast._tables import values
 from volcfast._tables.markup import elements, is_xml, text_of
 from volcfast._tables.reader import COORDINATES, Row, parse_table
-from volcfast._tables.text import read_text
+from volcfast._tables.text import OtherKindError, read_text
 
 _CODE_HEADINGS = ("sta", "station_code", "sta_code", "stn", "code", "estacion", "station_id")
 _REQUIRED = {"station": (*_CODE_HEADINGS, "name", "station_name", "site", "id"), **COORDINATES}
 _OPTIONAL = {
     "network": ("net", "network_code", "net_code", "red"),
-    "elevation_m": ("elev", "altitude", "alt", "height", "elevacion", "stel"),
+    "elevation_m": ("elev", "ele", "altitude", "alt", "height", "elevacion", "stel"),
     "start": ("start_time", "start_date", "on_date"),
     "end": ("end_time", "end_date", "off_date"),
     "channel": ("cha", "chan"),
+    "code": ("station", *_CODE_HEADINGS),
+    "time": ("origin_time", "datetime", "event_time"),
 }
 _ELEVATION_RANGE_M = (-12_000, 9_000)
 _SAME_PLACE_KM = 0.05
@@ -86,7 +88,10 @@ def read_stations(path: str | os.PathLike[str]) -> list[Station]:
     if is_xml(text):
         stations = list(_from_xml(text, path))
     else:
-        stations = _from_rows(parse_table(text, path, _REQUIRED, _OPTIONAL))
+        rows = parse_table(text, path, _REQUIRED, _OPTIONAL)
+        if rows and all(map(_is_event, rows)):
+            raise OtherKindError(f"{path}: this lists events, not stations")
+        stations = _from_rows(rows)
     if not stations:
         raise InputError(f"{path}: no station with coordinates is listed")
     return stations
@@ -95,6 +100,11 @@ def read_stations(path: str | os.PathLike[str]) -> list[Station]:
 def _overlaps(station: Station, start_ns: int | None, end_ns: int | None) -> bool:
     bounds = ((station.start_ns, end_ns), (start_ns, station.end_ns))
     return all(start is None or end is None or start < end for start, end in bounds)
+
+
+def _is_event(row: Row) -> bool:
+    """A catalogue's `id` or `name` column would pass for a station's."""
+    return row.has("time") and not row.has("code") and not row.has("elevation_m")
 
 
 def _from_rows(rows: list[Row]) -> list[Station]:

@@ -16,6 +16,9 @@ _ONE_GROUP = re.compile(r"\W?[1-9]\d{0,2}([.,])\d{3}")
 _ANGLE_MARKS = re.compile("[\\s:\u00b0\u00ba\u02da'\"\u2032\u2033\u201d]+")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# An open epoch may be written as the calendar's first or last instant; it must stay printable.
+_EARLIEST_NS = (date.min - EPOCH.date()).days * DAY
+_LATEST_NS = ((date.max - EPOCH.date()).days + 1) * DAY - SECOND
 _MOMENT = re.compile(
     r"""(?P<date>.+?)
     (?: (?:T|_|,?\ +(?!\d{4}\b)|,) (?P<hour>\d\d?(?=:)|\d\d) :?(?P<minute>\d\d)
@@ -93,7 +96,8 @@ def parse_time(text: str) -> int:
     try:
         if match is None:
             raise ValueError(text)
-        return (_parse_date(match["date"]) - EPOCH.date()).days * DAY + _time_of_day(match)
+        time_ns = (_parse_date(match["date"]) - EPOCH.date()).days * DAY + _time_of_day(match)
+        return min(max(time_ns, _EARLIEST_NS), _LATEST_NS)
     except InputError:
         raise
     except (ValueError, OverflowError):
