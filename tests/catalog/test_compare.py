@@ -6,6 +6,7 @@ from volcfast._catalog.comparison import compare_catalogs
 from volcfast._catalog.comparison_figure import plot_comparison
 from volcfast._catalog.export import write_catalog
 from volcfast._catalog.matching import match_events
+from volcfast._errors import InputError
 from volcfast._event import Event, Origin
 from volcfast._geodesy import LocalFrame
 from volcfast._time import to_ns
@@ -45,6 +46,25 @@ def test_matching_is_one_to_one_and_closest_first(found, reference, expected):
     assert [(ours.event_id, theirs.event_id) for ours, theirs in pairs] == expected
 
 
+def test_a_tolerance_that_pairs_everything_with_everything_is_refused():
+    swarm = [event(seconds) for seconds in range(3000)]
+    with pytest.raises(InputError, match="use a smaller tolerance"):
+        match_events(swarm, swarm, 3600)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("#Station|Latitude|Longitude|Elevation|StartTime\nA|1|2|30|1997-01-01", "lists stations"),
+        ("time\n0204-09-24 12:00", "line 2: the year is not between"),
+    ],
+)
+def test_a_reference_that_is_no_catalogue(cli, paths, tmp_path, table, message):
+    (tmp_path / "a.txt").write_text(table)
+    result = cli("compare", paths[0], tmp_path / "a.txt")
+    assert (result.exit_code, message in result.stderr) == (1, True)
+
+
 def test_scores(cli, paths, tmp_path):
     result = cli("compare", *paths, "--json", "--training", tmp_path / "training/catalog.csv")
     scores = json.loads(result.stdout, parse_constant=pytest.fail)
@@ -75,13 +95,14 @@ def test_an_empty_result_says_why(cli, paths, tmp_path):
     write_catalog(tmp_path, [])
     empty = tmp_path / "catalog.csv"
     result = cli("compare", paths[0], empty, "--training", empty, "--figure", tmp_path / "a.svg")
-    assert (result.exit_code, "nothing matched" in result.stdout) == (0, True)
+    assert (result.exit_code, "the reference is empty" in result.stdout) == (0, True)
 
 
 @pytest.mark.parametrize(
     ("option", "value", "message"),
     [
         ("--tolerance", "nan", "tolerance must be"),
+        ("--tolerance", "1e300", "tolerance must be"),
         ("--figure", "a.doc", "must end in .png"),
         ("--training", "absent.csv", "absent.csv: No such file"),
     ],

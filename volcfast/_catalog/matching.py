@@ -1,6 +1,5 @@
 """Pairing the events of two catalogues by time."""
 
-import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from operator import attrgetter
@@ -8,6 +7,9 @@ from operator import attrgetter
 from volcfast._errors import InputError
 from volcfast._event import Event
 from volcfast._time import to_ns
+
+_LONGEST_TOLERANCE_S = 86_400
+_MOST_CANDIDATES = 5_000_000
 
 
 def match_events(
@@ -18,16 +20,23 @@ def match_events(
     The closest pairs are made first. Making as many pairs as possible instead would, in a swarm,
     break true pairs to gain false ones.
     """
-    if not 0 <= tolerance_s < math.inf:
-        raise InputError(f"the tolerance must be zero or more seconds, not {tolerance_s}")
+    if not 0 <= tolerance_s <= _LONGEST_TOLERANCE_S:
+        raise InputError(f"the tolerance must be 0 to {_LONGEST_TOLERANCE_S} s, not {tolerance_s}")
     ours, theirs = (sorted(events, key=attrgetter("time_ns")) for events in (found, reference))
     times, tolerance = [event.time_ns for event in ours], to_ns(tolerance_s)
-    candidates = sorted(
-        (abs(times[own] - time), other, own)
-        for other, time in enumerate(event.time_ns for event in theirs)
-        for own in range(
-            bisect_left(times, time - tolerance), bisect_right(times, time + tolerance)
+    nearby = [
+        range(bisect_left(times, time - tolerance), bisect_right(times, time + tolerance))
+        for time in (event.time_ns for event in theirs)
+    ]
+    if sum(map(len, nearby)) > _MOST_CANDIDATES:
+        raise InputError(
+            f"over {_MOST_CANDIDATES:,} pairs of events are within {tolerance_s:g} s; "
+            "use a smaller tolerance"
         )
+    candidates = sorted(
+        (abs(times[own] - event.time_ns), other, own)
+        for other, event in enumerate(theirs)
+        for own in nearby[other]
     )
     partners: dict[int, int] = {}
     taken = set()

@@ -72,8 +72,7 @@ def _report(scores: dict[str, Any], tolerance_s: float) -> Iterator[str]:
         f"Extra: {scores['extra']} of the {scores['found']} found."
     )
     if not scores["located"]:
-        reason = "no matched event is located in both" if scores["matched"] else "nothing matched"
-        yield f"No epicentres to compare: {reason}."
+        yield f"No epicentres to compare: {_why_none_located(scores)}."
         return
     errors = ("Located", "Mean km", "Median km", "Within 1 km")
     groups = [("All matched", *_errors(scores))]
@@ -89,6 +88,12 @@ def _report(scores: dict[str, Any], tolerance_s: float) -> Iterator[str]:
     if density := scores.get("training_density"):
         groups = [(group["training_events"], *_errors(group)) for group in density]
         yield format_table(("Training events within 1 km", *errors), groups)
+
+
+def _why_none_located(scores: dict[str, Any]) -> str:
+    if not scores["reference"] or not scores["found"]:
+        return f"the {'catalogue' if scores['reference'] else 'reference'} is empty"
+    return "no matched event is located in both" if scores["matched"] else "nothing matched"
 
 
 def _errors(scores: dict[str, Any]) -> tuple[Any, ...]:
