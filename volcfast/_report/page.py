@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import logging
 import os
 import re
 from collections.abc import Sequence
@@ -32,6 +33,8 @@ MOST_BYTES = 19_000_000  # details get only what the rest leaves of this
 _ASSETS = files("volcfast._report") / "assets"
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 _MOST_TRACKS, _MOST_TRACK_POINTS = 500, 100
+
+_log = logging.getLogger(__name__)
 
 
 def write_report(
@@ -79,6 +82,8 @@ def write_report(
             most_bytes=min(details.MOST_BYTES, MOST_BYTES - len(parcels["overview"])),
             most_seconds=detail_seconds or details.seconds_allowed(channel_days, len(events)),
         )
+        if events and not chosen:
+            _log.warning("the report shows no event's traces: the waveforms given do not hold them")
         parcels |= {f"event-{row}": parcel for row, parcel in chosen.items()}
     with replacing(path) as scratch:
         scratch.write_bytes(_html(parcels).encode())

@@ -27,10 +27,13 @@ def command(store: Path, out: Path, data: tuple[Path, ...]) -> None:
     from volcfast._pipeline.results import SETTINGS_NAME, export
     from volcfast._settings_file import read_settings
     from volcfast._sources.waveforms import Waveforms
+    from volcfast._tables.printing import counted
 
     with StoreReader(store) as opened:
         waveforms, locator = Waveforms(data) if data else None, None
         if waveforms and (settings := store.with_name(SETTINGS_NAME)).exists():
             locator = Analyst(read_settings(settings), opened.stations).locator
         export(opened, out, locator, waveforms, data, detail_seconds=_DETAIL_SECONDS)
-        click.echo(f"Wrote {sum(opened.label_counts().values())} events to {out}")
+        click.echo(f"Wrote {counted(sum(opened.label_counts().values()), 'event')} to {out}")
+    if waveforms:
+        waveforms.raise_if_damaged()
