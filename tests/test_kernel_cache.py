@@ -51,3 +51,8 @@ def test_the_cache_follows_callees_and_needs_no_writable_folder(tmp_path):
     assert run(1) == (True, True)
     assert run(1) == run(1, read_only=True) == (False, True)
     assert run(2) == (True, True)
+    for suffix in ("nbc", "nbi"):
+        for path in tmp_path.rglob(f"*.{suffix}"):
+            path.write_bytes(path.read_bytes()[:10])
+        assert run(2) == (True, True)
+    assert run(2) == (False, True)

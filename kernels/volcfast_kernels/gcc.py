@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.borrowing import borrowing_kernel
 from volcfast_kernels.extremes import PHASES, POSITIVE, Function, find_at_least, highest, value_at
 from volcfast_kernels.frame_fft import correlator, transform
 from volcfast_kernels.frame_plan import TILE, FramePlan
-from volcfast_kernels.jit import inline, subroutine
+from volcfast_kernels.jit import inline, kernel, subroutine
 from volcfast_kernels.simd import LANES, address, lane_sum, load, maximum, splat, sqrt, store
 from volcfast_kernels.vector_math import log2
 
@@ -179,7 +178,7 @@ def _peak(function: Function, first: int, last: int) -> tuple[float, float]:
     return min(max((point + vertex) / PHASES, first), last - 1), height
 
 
-@borrowing_kernel
+@kernel
 def noise_powers(segments: np.ndarray, setup: Setup, scratch: Scratch, out: np.ndarray) -> None:
     """Add the smoothed power spectra of `segments` (rows, count, n) to `out` (rows, bins)."""
     bins, power = setup.plan.bins, address(scratch.divisors, 0)
@@ -216,7 +215,7 @@ def _shape_event(
         _shape(spectrum, power, bins, rule, address(noise.powers, stretch * bins), gain)
 
 
-@borrowing_kernel
+@kernel
 def correlate_stations(
     signals: np.ndarray,
     norms: np.ndarray,

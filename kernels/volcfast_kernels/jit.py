@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
 from numba import njit
@@ -19,6 +20,8 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    # Kernels neither allocate nor return arrays, so they need not count references to them.
+    "_nrt": False,
 }
 _SIBLING_IMPORT = re.compile(r"^from volcfast_kernels(?:\.(\w+) import|\s+import ([\w, ]+))", re.M)
 
@@ -75,6 +78,18 @@ class _CacheFolders(caching.CompileResultCacheImpl):
 
 
 class _CacheFiles(caching.IndexDataCacheFile):
+    """Treats a file that a power cut has left short as absent."""
+
+    def load(self, key: Any) -> Any:
+        with suppress(EOFError, UnpicklingError):
+            return super().load(key)
+        return None
+
+    def _load_index(self) -> Any:
+        with suppress(EOFError, UnpicklingError):
+            return super()._load_index()
+        return {}
+
     def save(self, key: Any, data: Any) -> None:
         # Numba numbers its files, so two processes compiling different signatures at once can
         # overwrite each other's code. A name made from the key cannot collide.
@@ -92,6 +107,10 @@ class _DiskCache(caching.FunctionCache):
         super().__init__(function)
         stamp = _fingerprint(Path(function.__code__.co_filename))
         self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba's own first imports all of its compiler and SciPy, which a warm start never uses.
+        return self._load_overload(sig, target_context)
 
 
 class _KernelCache(caching.NullCache):

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.borrowing import borrowing_kernel
 from volcfast_kernels.extremes import MAGNITUDE, PHASES, Function, find_at_least, highest, value_at
 from volcfast_kernels.frame_fft import correlate, largest_correlation, transform
 from volcfast_kernels.frame_plan import FramePlan
-from volcfast_kernels.jit import inline
+from volcfast_kernels.jit import inline, kernel
 from volcfast_kernels.simd import LANES, address, lane_sum, load, splat
 
 TOLERANCE = 8e-4  # a pair takes the short cut only if its error is bounded by this
@@ -49,7 +48,7 @@ class Search(NamedTuple):
     mirror: bool  # whether to fill the transposed places as well
 
 
-@borrowing_kernel
+@kernel
 def prepare(spectra: Spectra, setup: Setup) -> None:
     """Transform the frames in `spectra.full`, and fill in what the short cut needs."""
     bins, coarse_bins = setup.plan.bins, setup.coarse_plan.bins
@@ -135,7 +134,7 @@ def _pair_peak(
     return peak, index - zero_lag if peak != 0 else 0
 
 
-@borrowing_kernel
+@kernel
 def compare(
     rows: Spectra,
     columns: Spectra,

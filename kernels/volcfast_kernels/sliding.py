@@ -12,10 +12,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from volcfast_kernels.borrowing import borrowing_kernel
 from volcfast_kernels.frame_fft import correlate, transform
 from volcfast_kernels.frame_plan import FramePlan
-from volcfast_kernels.jit import inline, subroutine
+from volcfast_kernels.jit import inline, kernel, subroutine
 from volcfast_kernels.simd import (
     LANES,
     address,
@@ -43,7 +42,7 @@ class Scratch(NamedTuple):
     squares: np.ndarray  # and of their squares
 
 
-@borrowing_kernel
+@kernel
 def transform_rows(frames: np.ndarray, plan: FramePlan) -> None:
     """Replace each of `frames` (k, size) by its spectrum."""
     for row in range(len(frames)):
@@ -152,7 +151,7 @@ def _write_scores(
             target[i] = target[i] + score * weight if add else score
 
 
-@borrowing_kernel
+@kernel
 def slide(
     data: np.ndarray,
     length: int,

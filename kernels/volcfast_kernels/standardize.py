@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from volcfast_kernels.borrowing import borrowing_kernel
-from volcfast_kernels.jit import inline
+from volcfast_kernels.jit import inline, kernel
 from volcfast_kernels.simd import (
     LANES,
     address,
@@ -48,7 +47,7 @@ def _mean_and_energy(row: Any, count: int) -> tuple[float, float]:
     return centre + total / present, square - total * total / present
 
 
-@borrowing_kernel
+@kernel
 def standardize(rows: np.ndarray, out: np.ndarray, start: int, norms: np.ndarray) -> None:
     """Write each of `rows` (k, n) into its row of `out` from column `start` on.
 
