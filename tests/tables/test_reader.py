@@ -108,3 +108,10 @@ def test_not_available_is_blank_where_a_cell_is_optional(tmp_path):
 def test_a_row_taken_for_a_comment_is_mentioned(read, caplog):
     assert read("name,depth\n# first, the old ones\na,1\n#12,2\n#13,3") == [("a", 1)]
     assert "line 4 (and 1 more): a row that starts with # is left out" in caplog.text
+
+
+@pytest.mark.parametrize(("unit", "metres"), [("feet", 304.8), ("m s.n.m.", 1000), ("km", 1e6)])
+def test_a_heading_may_state_its_unit(tmp_path, unit, metres):
+    (tmp_path / "a.csv").write_text(f"name,Elevation ({unit})\na,1000")
+    [row] = read_table(tmp_path / "a.csv", {"name": []}, {"elevation_m": []})
+    assert row.number("elevation_m") == pytest.approx(metres)

@@ -83,3 +83,10 @@ def test_finding_by_code_and_time():
     assert find(".BYL", FIRST) is EPOCHS[0]
     assert find("B.TWO", 0) is twins[1]
     assert find("XX.BYL", FIRST) is find(".TWO", 0) is None
+
+
+@pytest.mark.parametrize("network", ["UW.", "U W", "\uff35\uff37"])
+def test_a_network_code_that_no_waveform_could_have_is_refused(tmp_path, network):
+    (tmp_path / "a.csv").write_text(f"net,sta,lat,lon\n{network},SEP,1,2", encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 2: .* is not a network code"):
+        read_stations(tmp_path / "a.csv")

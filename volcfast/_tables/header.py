@@ -18,7 +18,8 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _UNITS: dict[str, dict[str, float]] = {
     "_km_s": {"kms": 1, "kmsec": 1, "ms": 1e-3},
     "_km": {"km": 1, "kmbsl": 1, "m": 1e-3},
-    "_m": {"m": 1, "masl": 1, "meters": 1, "metres": 1, "km": 1e3, "ft": 0.3048},
+    "_m": dict.fromkeys(("m", "masl", "mamsl", "msnm", "meters", "metres"), 1.0)
+    | {"km": 1e3, "ft": 0.3048, "feet": 0.3048},
     "_s": {"ms": 1e-3, "s": 1, "sec": 1, "seconds": 1},
     "": dict.fromkeys(("deg", "degrees", "dd", "degn", "dege", "n", "e", "wgs84", "utc"), 1),
 }

@@ -130,6 +130,8 @@ def _from_row(row: Row) -> Station | None:
         network, name = name.split(".")[:2]
     if not re.fullmatch(r"[!-~]+", name):
         raise row.error(f"{name!r} is not a station code, which is ASCII with no spaces")
+    if not re.fullmatch(r"[A-Z0-9_-]*", network):
+        raise row.error(f"{network!r} is not a network code, which is ASCII letters and digits")
     if (place := row.coordinates()) is None:
         _log.warning("%s", row.error(f"{name} has no coordinates and is left out"))
         return None
