@@ -37,6 +37,11 @@ def test_dates_without_a_known_time_column_are_warned_of(read, caplog):
     assert "every event is at midnight" in caplog.text
 
 
+def test_labels_that_differ_in_case_are_one_class(read):
+    events = read("time,class\n2004-09-24, LP \n2004-09-25,lp\n2004-09-26,vt")
+    assert [event.classification.label for event in events] == ["LP", "LP", "vt"]
+
+
 def test_times_alone_are_a_catalogue(read):
     [event] = read("Origin time,Class\n2004-09-24 01:02:03.5, LP ")
     assert (event.time_ns, event.classification.label, event.origin) == (ORIGIN.time_ns, "LP", None)

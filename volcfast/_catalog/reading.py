@@ -3,10 +3,13 @@
 import logging
 import os
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 
 from volcfast._catalog.fields import column_names, read_details, read_list
 from volcfast._catalog.quakeml_reading import parse_quakeml
 from volcfast._catalog.store_reader import StoreReader, is_database
+from volcfast._classify.labelled import class_key, class_names
 from volcfast._errors import InputError
 from volcfast._event import Ellipse, Event, Origin
 from volcfast._tables.markup import is_xml
@@ -56,7 +59,18 @@ def read_catalog(path: str | os.PathLike[str]) -> list[Event]:
     events = [_event(row, number) for number, row in enumerate(rows, 1)]
     if events and all(event.time_ns % DAY == 0 for event in events):
         _log.warning("%s: every event is at midnight; name the time of day's column time", path)
-    return events
+    return list(_with_one_spelling(events))
+
+
+def _with_one_spelling(events: list[Event]) -> Iterator[Event]:
+    """Labels such as lp and LP are one class, as they are for training."""
+    names = class_names(event.classification.label for event in events if event.classification)
+    for event in events:
+        verdict = event.classification
+        if verdict and (name := names[class_key(verdict.label)]) != verdict.label:
+            yield replace(event, classification=replace(verdict, label=name))
+        else:
+            yield event
 
 
 def _event(row: Row, number: int) -> Event:
