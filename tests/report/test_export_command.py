@@ -26,3 +26,11 @@ def test_waveforms_of_another_time_are_mentioned(export, tmp_path):
     result = export(data)
     assert "Wrote 1 event to" in result.stdout
     assert "the waveforms given do not hold them" in result.stderr
+
+
+@pytest.mark.parametrize(("setting", "warned"), [("model", False), ("velocity", True)])
+def test_a_file_that_the_run_used_may_be_gone(export, tmp_path, setting, warned):
+    write_waveforms(data := tmp_path / "a.mseed", [recording(120, [30])])
+    (tmp_path / "settings.toml").write_text(f'{setting} = "gone"')
+    result = export(data)
+    assert (result.exit_code, "no location surfaces" in result.stderr) == (0, warned)

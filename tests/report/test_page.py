@@ -244,3 +244,12 @@ def test_writing_a_report_needs_no_slow_import():
     code = "import sys, volcfast._report.page; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "scipy.signal", "obspy", "torch"} & set(modules)
+
+
+def test_a_lone_minute_shows_between_minutes_too_short_to_measure(browser, tmp_path):
+    first, last = minutes([0, 2], coverage=0.01, rsam=np.nan)
+    browser.open(made_up.report(tmp_path, amplitudes=[first, *minutes([1]), last]))
+    _, columns = painted(browser, "#rsam", "#1f2328")
+    dot = columns[columns > 120]  # to the right of the axis's title
+    assert len(dot) >= 9
+    assert np.ptp(dot) <= 4

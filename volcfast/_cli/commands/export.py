@@ -1,10 +1,21 @@
 """volcfast export"""
 
+import logging
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from volcfast._errors import InputError
+
+if TYPE_CHECKING:
+    from volcfast._catalog.store_reader import StoreReader
+    from volcfast._locate.locator import Locator
+
 _DETAIL_SECONDS = 30  # for the report's waveforms: unlike in `run`, it is the job here
+
+_log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -23,17 +34,27 @@ def command(store: Path, out: Path, data: tuple[Path, ...]) -> None:
     STORE is a catalog.sqlite, which `stream` may still be writing to.
     """
     from volcfast._catalog.store_reader import StoreReader
-    from volcfast._pipeline.analyst import Analyst
-    from volcfast._pipeline.results import SETTINGS_NAME, export
-    from volcfast._settings_file import read_settings
+    from volcfast._pipeline.results import export
     from volcfast._sources.waveforms import Waveforms
     from volcfast._tables.printing import counted
 
     with StoreReader(store) as opened:
-        waveforms, locator = Waveforms(data) if data else None, None
-        if waveforms and (settings := store.with_name(SETTINGS_NAME)).exists():
-            locator = Analyst(read_settings(settings), opened.stations).locator
+        waveforms, locator = (Waveforms(data), _locator(opened)) if data else (None, None)
         export(opened, out, locator, waveforms, data, detail_seconds=_DETAIL_SECONDS)
         click.echo(f"Wrote {counted(sum(opened.label_counts().values()), 'event')} to {out}")
     if waveforms:
         waveforms.raise_if_damaged()
+
+
+def _locator(store: "StoreReader") -> "Locator | None":
+    """The run's locator, if its settings and the files that they name are still at hand."""
+    from volcfast._pipeline.analyst import Analyst
+    from volcfast._pipeline.results import SETTINGS_NAME
+    from volcfast._settings_file import read_settings
+
+    try:
+        settings = read_settings(store.path.with_name(SETTINGS_NAME))
+        return Analyst(replace(settings, model=None), store.stations).locator
+    except InputError as error:
+        _log.warning("the report shows no location surfaces: %s", error)
+        return None

@@ -105,9 +105,15 @@ function paintRsam(plot, catalogue) {
       return [plot.x(start_ms + (bin + 0.5) * bin_ms), plot.y(value)];
     });
   };
-  plot.inside(() => {
+  plot.inside((context) => {
     channels.forEach((_, channel) => plot.line(pointsOf(channel), "#b6bec8"));
-    plot.line(pointsOf(chosen), INK, bins > plot.width ? 1 : 1.8);
+    const points = pointsOf(chosen);
+    plot.line(points, INK, bins > plot.width ? 1 : 1.8);
+    const isMeasured = (bin) => Number.isFinite(points[bin]?.[1]);
+    context.fillStyle = INK;
+    points.forEach(([x, y], bin) => {
+      if (!isMeasured(bin - 1) && !isMeasured(bin + 1)) context.fillRect(x - 1.5, y - 1.5, 3, 3);
+    });
   });
   return (x) => {
     const bin = Math.floor((plot.x.invert(x) - start_ms) / bin_ms);
