@@ -1,4 +1,5 @@
 import numpy as np
+import obspy
 import pytest
 
 from tests.reference import correlation as reference
@@ -126,3 +127,25 @@ def test_delays_stay_within_the_limit():
 def test_bad_input_is_named(x, options, message):
     with pytest.raises(InputError, match=message):
         gcc_delays(x, RATE, **options)
+
+
+def stream(rows, starts_s=(0, 0, 0, 0), rates=(RATE,) * 4):
+    return obspy.Stream(
+        obspy.Trace(row, {"starttime": obspy.UTCDateTime(1.6e9) + start_s, "sampling_rate": rate})
+        for row, start_s, rate in zip(rows, starts_s, rates, strict=True)
+    )
+
+
+def test_delays_follow_the_traces_own_start_times():
+    starts_s = np.array([0, 0.004, -0.003, 0.001])
+    delays = gcc_delays(stream(recordings(), starts_s), RATE).delays_s
+    np.testing.assert_allclose(delays, DELAYS + starts_s[FIRST] - starts_s[SECOND], atol=5e-4)
+
+
+def test_traces_on_different_clocks_are_refused():
+    with pytest.raises(InputError, match=r"start 0\.5 s apart"):
+        gcc_delays(stream(recordings(), (0, 0.5, 0, 0)), RATE)
+    with pytest.raises(InputError, match="not 50 and 100 Hz"):
+        gcc_delays(stream(recordings(), rates=(100, 50, 100, 100)), RATE)
+    with pytest.raises(InputError, match="not 50 and 100 Hz"):
+        gcc_delays(recordings(), RATE, noise=stream(recordings(1), rates=(50,) * 4))

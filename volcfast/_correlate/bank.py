@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._correlate.comparison import Comparison, common_rate, share_out
-from volcfast._correlate.signals import as_signals, is_ragged, lengths_of
+from volcfast._correlate.comparison import Comparison, share_out
+from volcfast._correlate.signals import as_signals, common_rate, is_ragged, lengths_of
 from volcfast._threads import map_in_threads
 from volcfast_kernels.mncc import Spectra
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -114,20 +113,6 @@ def share_out(count: int, samples_each: int, threads: int | None) -> tuple[list[
     workers = min(thread_count(threads), max(1, count * samples_each // _SAMPLES_PER_THREAD))
     step = min(_ROWS_PER_TASK, count if workers == 1 else -(-count // (4 * workers)))
     return [slice(first, first + step) for first in range(0, count, step)], workers
-
-
-def common_rate(sampling_rate: float | None, *inputs: Any) -> float | None:
-    """`sampling_rate`, or else the one that Traces and Blocks among `inputs` carry."""
-    rates = [] if sampling_rate is None else [check_rate(sampling_rate)]
-    for x in inputs:
-        for trace in x if isinstance(x, list | tuple) or hasattr(x, "traces") else [x]:
-            if rate := getattr(getattr(trace, "stats", trace), "sampling_rate", None):
-                rates.append(rate)
-    if rates and not math.isclose(min(rates), max(rates), rel_tol=1e-5):
-        raise InputError(
-            f"the signals must share one sampling rate, not {min(rates):g} and {max(rates):g} Hz"
-        )
-    return rates[0] if rates else None
 
 
 @lru_cache(maxsize=16)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from volcfast._arrays import as_samples, check_rate
-from volcfast._correlate.signals import as_signals, is_ragged, lag_limit, standardized
+from volcfast._correlate.signals import as_signals, common_rate, is_ragged, lag_limit, standardized
 from volcfast._errors import InputError
 from volcfast._threads import map_in_threads, thread_count
 from volcfast_kernels import gcc
@@ -53,7 +53,8 @@ def gcc_delays(
     """Measure the delay between every pair of stations, to a fraction of a sample.
 
     Args:
-        x: Shape (..., stations, n), or an ObsPy Stream. The rows start at the same time.
+        x: Shape (..., stations, n), or an ObsPy Stream. Rows start at the same time; traces
+            may start up to a sample apart, which the delays allow for.
             Offsets and gains do not matter, and missing samples count as the mean.
         sampling_rate: Samples per second.
         weighting: "plain", "phat", "scot", "ml" (maximum likelihood from smoothed power spectra)
@@ -66,8 +67,10 @@ def gcc_delays(
         threads: How many to use; by default one per core.
     """
     rate = check_rate(sampling_rate)
+    common_rate(rate, x, noise)
+    late_s = _start_differences(x, rate)
     peaks, _ = _correlate(x, rate, weighting, noise, max_lag_s, threads, keep_functions=False)
-    return Delays(peaks[..., 0] / rate, peaks[..., 1].astype(np.float32))
+    return Delays(peaks[..., 0] / rate + late_s, peaks[..., 1].astype(np.float32))
 
 
 def gcc_correlations(
@@ -85,6 +88,17 @@ def gcc_correlations(
     """
     rate = check_rate(sampling_rate)
     return _correlate(x, rate, weighting, noise, max_lag_s, threads, keep_functions=True)[1]
+
+
+def _start_differences(x: Any, rate: float) -> np.ndarray | float:
+    """The seconds by which each pair's first trace starts after its second; 0 for plain rows."""
+    if not (is_ragged(x) and len(x) and all(hasattr(row, "stats") for row in x)):
+        return 0.0
+    starts_s = np.array([trace.stats.starttime - x[0].stats.starttime for trace in x])
+    if (spread_s := np.ptp(starts_s)) > 1.001 / rate:
+        raise InputError(f"the traces start {spread_s:g} s apart; trim them to a common start")
+    first, second = np.triu_indices(len(x), 1)
+    return starts_s[first] - starts_s[second]
 
 
 def _correlate(

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from volcfast._arrays import as_samples
-from volcfast._correlate.comparison import common_rate
-from volcfast._correlate.signals import as_signals, lengths_of, standardize_into
+from volcfast._correlate.signals import as_signals, common_rate, lengths_of, standardize_into
 from volcfast._errors import InputError
 from volcfast._threads import map_in_threads, thread_count
 from volcfast_kernels import sliding

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast._correlate.comparison import NO_LAGS, Comparison, common_rate, part_of, share_out
-from volcfast._correlate.signals import Signals, as_signals, lengths_of
+from volcfast._correlate.comparison import NO_LAGS, Comparison, part_of, share_out
+from volcfast._correlate.signals import Signals, as_signals, common_rate, lengths_of
 from volcfast._errors import InputError
 from volcfast._progress import progress
 from volcfast._threads import map_in_threads
