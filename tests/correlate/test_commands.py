@@ -61,6 +61,14 @@ def test_scan_reports_a_broken_file_and_does_the_rest(cli, files, tmp_path):
     assert len(read_catalog(tmp_path / "catalog.csv")) == 9
 
 
+@pytest.mark.parametrize("name", ["catalog.csv", "catalog.xml"])
+def test_scan_does_not_overwrite_its_own_catalogue(cli, swarm, files, tmp_path, name):
+    write_catalog(tmp_path, swarm.events[:2])
+    result = cli("scan", files / "data", "--catalog", tmp_path / name, *BAND, "--out", tmp_path)
+    assert (result.exit_code, "would overwrite" in result.output) == (1, True)
+    assert len(read_catalog(tmp_path / name)) == 2
+
+
 def test_families_writes_a_table_stacks_and_figures(cli, swarm, files, tmp_path):
     arguments = [files / "data", "--catalog", files / "all/catalog.csv", *BAND, "--out", tmp_path]
     assert "2 families hold 9 of 9" in cli("families", *arguments).output

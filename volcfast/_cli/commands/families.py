@@ -5,17 +5,12 @@ from pathlib import Path
 import click
 
 from volcfast._atomic import replacing
-from volcfast._settings import Settings
+from volcfast._cli.template_options import template_options
 
 
 @click.command()
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
 @click.option("--catalog", required=True, type=Path, help="The events to group.")
 @click.option("--out", required=True, type=Path, help="Folder for the table, stacks and figures.")
-@click.option(
-    "--band", default=Settings.band, type=(float, float), metavar="LOW HIGH", help="As for `run`."
-)
-@click.option("--length", type=float, help="Seconds compared per channel.  [default: 4 / LOW]")
 @click.option(
     "--threshold",
     default=0.7,
@@ -23,7 +18,7 @@ from volcfast._settings import Settings
     type=click.FloatRange(0, 1),
     help="Lowest mean similarity at which groups merge.",
 )
-@click.option("--threads", type=int, help="[default: one per core]")
+@template_options
 def command(
     inputs: tuple[Path, ...],
     catalog: Path,

@@ -6,16 +6,15 @@ from typing import Any
 
 import click
 
+from volcfast._cli.template_options import template_options
 from volcfast._errors import InputError
 from volcfast._progress import progress
-from volcfast._settings import Settings
 from volcfast._time import SECOND
 
 _log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
 @click.option("--catalog", required=True, type=Path, help="The events to use as templates.")
 @click.option(
     "--template-data",
@@ -25,17 +24,13 @@ _log = logging.getLogger(__name__)
 )
 @click.option("--out", required=True, type=Path, help="Folder for the catalogue of matches.")
 @click.option(
-    "--band", default=Settings.band, type=(float, float), metavar="LOW HIGH", help="As for `run`."
-)
-@click.option("--length", type=float, help="Of a template, in seconds.  [default: 4 / LOW]")
-@click.option(
     "--mad",
     default=10.0,
     show_default=True,
     help="Threshold in median absolute deviations; 0 leaves only --min-score.",
 )
 @click.option("--min-score", default=0.0, help="Lowest mean correlation that counts.")
-@click.option("--threads", type=int, help="[default: one per core]")
+@template_options
 def command(
     inputs: tuple[Path, ...],
     catalog: Path,
@@ -52,6 +47,8 @@ def command(
     from volcfast._correlate.templates import cut_templates
     from volcfast._sources.waveforms import Waveforms
 
+    if catalog.resolve().with_suffix("") == out.resolve() / "catalog":
+        raise InputError(f"--out would overwrite the catalogue in {out}; choose another folder")
     data = Waveforms(inputs)
     source = Waveforms(template_data) if template_data else data
     templates = cut_templates(read_catalog(catalog), source, band=band, length_s=length)
