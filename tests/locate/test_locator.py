@@ -109,6 +109,18 @@ def test_stations_in_a_line_are_flagged():
     assert "stations_in_line" in case.locate().flags
 
 
+def test_one_bad_clock_beside_a_line_gives_no_confident_mirror_image():
+    network = volcano_network(7)
+    east, north = [-5, -3, -1, 1, 3, 5, 0], [0, 0, 0, 0, 0, 0, 4]
+    places = zip(*network.centre.to_degrees(east, north), strict=True)
+    stations = tuple(Station("XX", f"L{n}", *place, 0.0) for n, place in enumerate(places))
+    case = record(replace(network, stations=stations), "vt", east_km=1, north_km=-3, depth_km=1)
+    *line, aside = case.window.traces
+    origin = case.locate([*line, replace(aside, start_ns=aside.start_ns - 11 * SECOND // 10)])
+    assert case.miss_km(origin) > 3
+    assert origin.flags == ("stations_in_line",)
+
+
 @pytest.mark.parametrize(("kind", "east_km"), [("vt", 25), ("regional", 120), ("regional", -70)])
 def test_a_source_beyond_the_grid_is_flagged(kind, east_km):
     origin = record(volcano_network(8), kind, east_km=east_km, depth_km=8).locate()

@@ -40,6 +40,7 @@ class Network:
         self.separations = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
         self.aperture_km = max(float(self.separations.max()), _SMALLEST_SPAN_KM)
         self.surface_km = float(self.positions[:, 2].max())
+        self._slowness = {phase: 1 / velocity.speed(phase, self.surface_km) for phase in PHASES}
         reach = self.aperture_km * np.array([[_MARGIN, _MARGIN, 0.0], [_MARGIN, _MARGIN, _DEPTH]])
         self.bounds = np.array(
             [self.positions.min(axis=0) - reach[0], self.positions.max(axis=0) + reach[1]]
@@ -55,7 +56,7 @@ class Network:
 
     def slowness(self, phase: str) -> float:
         """The most seconds per km at which a phase can cross the network."""
-        return 1 / self.velocity.speed(phase, self.surface_km)
+        return self._slowness[phase]
 
     def rays(self, paths: np.ndarray) -> Rays:
         """What the kernels need to time some paths."""
@@ -67,11 +68,22 @@ class Network:
         time_point(self.rays(paths), *source.tolist(), scratch, times)
         return times
 
-    def in_a_line(self, stations: np.ndarray) -> bool:
-        """Whether some stations cannot tell a source from its mirror image."""
+    def in_a_line(self, stations: np.ndarray, *, but_one: bool = False) -> bool:
+        """Whether some stations cannot tell a source from its mirror image.
+
+        With `but_one`, also whether only one of them can, so that nothing checks its time.
+        """
         places = self.positions[stations, :2]
-        (xx, xy), (_, yy) = (places - places.mean(axis=0)).T @ (places - places[0])
-        return bool(xx * yy - xy * xy <= (_LINE_WIDTH * (xx + yy)) ** 2)
+        centred = places - places.sum(axis=0) / len(places)
+        (xx, xy), (_, yy) = (centred.T @ centred).tolist()
+        moments = [(xx, xy, yy)]
+        if but_one:
+            pull = len(places) / (len(places) - 1)  # the centre moves when a station leaves
+            moments += [
+                (xx - pull * x * x, xy - pull * x * y, yy - pull * y * y)
+                for x, y in centred.tolist()
+            ]
+        return any(xx * yy - xy * xy <= (_LINE_WIDTH * (xx + yy)) ** 2 for xx, xy, yy in moments)
 
     @cached_property
     def grid(self) -> tuple[np.ndarray, float]:

@@ -31,9 +31,10 @@ def make_origin(
     east, north, depth = fit.position.tolist()
     gap = azimuthal_gap_deg(network.positions[stations], east, north)
     remote = gap > 180 or depth - network.surface_km > 0.5 * network.aperture_km
+    few = len(stations) < _MIN_SUPPORT
     doubts = {
-        "few_stations": len(stations) < _MIN_SUPPORT,
-        "stations_in_line": len(stations) > 2 and network.in_a_line(stations),
+        "few_stations": few,
+        "stations_in_line": len(stations) > 2 and network.in_a_line(stations, but_one=not few),
         "poor_fit": float(fit.inliers.mean()) < _MIN_INLIER_SHARE,
         "grid_edge": _on_edge(network, fit),
         "maybe_distant": remote and _could_be_plane(network, fit),
