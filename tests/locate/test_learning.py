@@ -6,18 +6,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.locate.simulated import record
-from volcfast import InputError
+from tests.locate.simulated import BAND, UNIFORM, record
+from volcfast import InputError, read_stations
 from volcfast._locate.corrections import read_corrections
 from volcfast._locate.learned.model import LearnedLocator
 from volcfast._locate.learned.prior import Prior
 from volcfast._locate.learned.spectral import feature_rate
+from volcfast._locate.locator import Locator
 from volcfast._model_file import read_model, write_model
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.writing import write_waveforms
 from volcfast._tables.stations import Inventory
 from volcfast._tables.writer import write_table
-from volcfast._time import format_time
+from volcfast._time import SECOND, format_time
 
 VERSION_1 = Path(__file__).parent / "arrivals-v1.vfm"  # trained on what `archive` simulates
 PLAIN = volcano_network(6, seed=2)
@@ -115,6 +116,40 @@ def test_the_published_networks_train_and_know_their_limits(
     assert familiar.locator(model=path).locate(lacking).method == "onset"
     noise = replace(familiar.window, traces=tuple(NETWORK.record([], 40)))
     assert "unfamiliar" in learned.solve(noise).origin.flags
+
+
+def test_epochs_at_one_place_are_one_station_to_a_network(cli, archive, familiar, tmp_path):
+    pytest.importorskip("torch")
+    change = format_time(NETWORK.start_ns + 790 * SECOND)  # before the last event
+    rows = [
+        (s.network, s.station, s.latitude, s.longitude, *epoch)
+        for s in NETWORK.stations
+        for epoch in (("", change), (change, ""))
+    ]
+    write_table(
+        table := tmp_path / "epochs.csv", ("net", "sta", "lat", "lon", "start", "end"), rows
+    )
+    options = ("--out", path := tmp_path / "locator.vfm", "--method", "lstm", "--epochs", 1)
+    result = cli("train-locator", *archive[:2], table, *archive[3:], *options)
+    assert "lstm for 6 stations" in result.output
+    origin = (
+        LearnedLocator.load(path, Inventory(read_stations(table))).solve(familiar.window).origin
+    )
+    assert "missing_station" not in origin.flags
+
+
+def test_the_settings_may_name_the_files_that_are_yet_to_be_made(cli, archive, tmp_path):
+    config, out = tmp_path / "site.toml", tmp_path / "delays.csv"
+    config.write_text(f"corrections = '{out}'\nlocator = '{tmp_path / 'locator.vfm'}'\n")
+    assert cli("fit-corrections", *archive, "--config", config, "--out", out).exit_code == 0
+    assert len(read_corrections(out, INVENTORY)) == 6
+
+
+def test_a_band_other_than_the_models_gets_a_warning(caplog):
+    Locator(INVENTORY, band=BAND, velocity=UNIFORM, model=VERSION_1)
+    assert not caplog.text
+    Locator(INVENTORY, band=(5, 30), velocity=UNIFORM, model=VERSION_1)
+    assert "trained in 1-15 Hz, but events are detected in 5-30 Hz" in caplog.text
 
 
 def test_a_version_1_model_works_with_a_station_missing(familiar):

@@ -46,17 +46,13 @@ def load_examples(
     from volcfast._catalog.reading import read_catalog
     from volcfast._locate.examples import collect_examples
     from volcfast._locate.site import Site
-    from volcfast._locate.velocity import VelocityModel, read_velocity
+    from volcfast._locate.velocity import chosen_velocity
     from volcfast._sources.waveforms import Waveforms
     from volcfast._tables.stations import Inventory, read_stations
 
     settings = settings_from(**options)
     _check_writable(out, [*inputs, stations, catalog, settings.velocity, options["config"]])
-    if settings.velocity:
-        velocity = read_velocity(settings.velocity)
-    else:
-        velocity = VelocityModel.uniform(settings.vp_km_s, settings.vs_km_s)
-    site = Site(Inventory(read_stations(stations)), settings.band, velocity)
+    site = Site(Inventory(read_stations(stations)), settings.band, chosen_velocity(settings))
     reference, waveforms = read_catalog(catalog), Waveforms(list(inputs))
     examples = collect_examples(waveforms, reference, site, settings)
     click.echo(f"Detected {len(examples)} of the {len(reference)} events in {catalog}.")

@@ -105,7 +105,9 @@ class _Collector(Analyst):
         expected: Sequence[Event],
         tolerance_s: float,
     ) -> None:
-        super().__init__(settings, site.inventory.stations)
+        # Detection needs none of these files, and they may be the very ones that are being made.
+        plain = replace(settings, model=None, locator=None, corrections=None)
+        super().__init__(plain, site.inventory.stations)
         margins = (
             onset_margins_s(site.scales, site.crossing_s),
             spectral_margins_s(site.scales.band),

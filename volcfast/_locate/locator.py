@@ -1,5 +1,6 @@
 """The locator that the pipeline calls."""
 
+import logging
 import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
@@ -35,6 +36,8 @@ _METHODS: dict[str, Callable[[Scene], Solution | None]] = {
 }
 _UNTRAINED = frozenset({"unfamiliar", "missing_station"})
 
+_log = logging.getLogger(__name__)
+
 
 class Locator:
     """Locates event windows. It is deterministic, and several threads may call it at once.
@@ -65,6 +68,9 @@ class Locator:
         delays = read_corrections(corrections, inventory) if corrections else None
         self._site, self._method = Site(inventory, band, velocity, delays), _METHODS[method]
         self._learned = LearnedLocator.load(model, inventory) if model else None
+        if self._learned and self._learned.band != self._site.scales.band:
+            message = "%s was trained in %g-%g Hz, but events are detected in %g-%g Hz"
+            _log.warning(message, model, *self._learned.band, *self._site.scales.band)
 
     @property
     def margins_s(self) -> tuple[float, float]:

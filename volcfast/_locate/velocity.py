@@ -7,9 +7,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from volcfast._errors import InputError
+from volcfast._settings import Settings
 from volcfast._tables.reader import Row, read_table
 
-_POISSON_RATIO = math.sqrt(3.0)  # Vp / Vs where no Vs is given
+_USUAL_VP_VS = math.sqrt(3.0)  # where no Vs is given
 _SPEED_RANGE_KM_S = (0.05, 15.0)
 _DEPTH_RANGE_KM = (-10.0, 800.0)
 
@@ -63,7 +64,7 @@ class VelocityModel:
     @classmethod
     def uniform(cls, vp_km_s: float, vs_km_s: float | None = None) -> "VelocityModel":
         """One velocity everywhere. Vs defaults to Vp / 1.73."""
-        vs_km_s = vp_km_s / _POISSON_RATIO if vs_km_s is None else vs_km_s
+        vs_km_s = vp_km_s / _USUAL_VP_VS if vs_km_s is None else vs_km_s
         return cls((Layer(0.0, float(vp_km_s), float(vs_km_s)),))
 
     @property
@@ -75,6 +76,13 @@ class VelocityModel:
         """The velocity of "P" or "S" at a depth, in km/s."""
         above = [layer for layer in self.layers if layer.top_km <= depth_km]
         return (above[-1] if above else self.layers[0]).speed(phase, depth_km)
+
+
+def chosen_velocity(settings: Settings) -> VelocityModel:
+    """The table that the settings name, or else their one velocity."""
+    if settings.velocity:
+        return read_velocity(settings.velocity)
+    return VelocityModel.uniform(settings.vp_km_s, settings.vs_km_s)
 
 
 def read_velocity(path: str | os.PathLike[str]) -> VelocityModel:
@@ -101,7 +109,7 @@ def _read_layer(row: Row) -> Layer:
     if not _DEPTH_RANGE_KM[0] <= top <= _DEPTH_RANGE_KM[1]:
         raise row.error(f"a depth of {top:g} km is impossible; give kilometres below sea level")
     if vs is None:
-        vs = vp / (row.optional_number("vp_vs") or _POISSON_RATIO)
+        vs = vp / (row.optional_number("vp_vs") or _USUAL_VP_VS)
     try:
         _check_speeds(vp, vs)
     except InputError as error:

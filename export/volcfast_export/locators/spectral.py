@@ -1,7 +1,7 @@
 """Training the published LSTM and its CNN baseline."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -75,21 +75,21 @@ def train_spectral(
     method: str,
     examples: Sequence[Example],
     scenes: Sequence[Scene],
-    stations: Sequence[Station],
+    columns: Mapping[Station, int],
     *,
     epochs: int,
     int8: bool,
 ) -> ModelFile:
     """Train for `epochs`, and keep the weights that did best on a random ninth of the events."""
-    columns = {station: index for index, station in enumerate(stations)}
-    features = np.array([scene_features(scene, columns, len(columns)) for scene in scenes])
+    count = max(columns.values()) + 1
+    features = np.array([scene_features(scene, columns, count) for scene in scenes])
     places = np.array([(each.truth.latitude, each.truth.longitude) for each in examples]).T
     frame = LocalFrame.around(*places)
     targets = np.column_stack(frame.to_km(*places)).astype(np.float32)
     order = torch.randperm(len(examples))
     held, used = order.tensor_split([max(round(_VALIDATION_SHARE * len(order)), 2)])
 
-    body = (Lstm if method == "lstm" else Cnn)(len(columns))
+    body = (Lstm if method == "lstm" else Cnn)(count)
     network = _InKilometres(body, max(float(targets.std()), 0.01))
     _fit(network, torch.from_numpy(features), torch.from_numpy(targets), used, held, epochs)
     graph = export_graph(network, {"features": features[:8]}, ["east_north_km"])

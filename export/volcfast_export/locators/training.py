@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from volcfast._errors import InputError
 from volcfast._locate.calibration import fit_corrections
 from volcfast._locate.examples import Example
-from volcfast._locate.learned.model import describe_site
+from volcfast._locate.learned.model import describe_site, recognise
 from volcfast._locate.site import Site
 from volcfast._model_file import ModelFile
+from volcfast._tables.stations import Station
 from volcfast._time import format_time
 from volcfast_export.classifiers.networks import seeded
 from volcfast_export.locators import arrivals, spectral
@@ -36,7 +37,7 @@ def train_locator(
         )
     scenes = [scene for example in examples if (scene := site.scene(example.window))]
     seen = dict.fromkeys(station for scene in scenes for station in scene.network.stations)
-    stations = sorted(seen, key=lambda station: station.code)
+    stations = _one_per_place(sorted(seen, key=lambda station: station.code))
     with seeded(seed):
         if method == "arrivals":
             epochs = epochs or arrivals.EPOCHS
@@ -44,7 +45,7 @@ def train_locator(
         else:
             epochs = epochs or spectral.EPOCHS[method]
             model = spectral.train_spectral(
-                method, examples, scenes, stations, epochs=epochs, int8=int8
+                method, examples, scenes, recognise(seen, stations), epochs=epochs, int8=int8
             )
     first, last = (format_time(examples[end].truth.time_ns) for end in (0, -1))
     summary = {
@@ -57,3 +58,12 @@ def train_locator(
     training = model.manifest.get("training", {}) | summary
     model.manifest.update(describe_site(site, stations), method=method, training=training)
     return model
+
+
+def _one_per_place(epochs: Sequence[Station]) -> list[Station]:
+    """A new epoch is often only a new instrument, and serving takes it for the same station."""
+    stations: list[Station] = []
+    for epoch in epochs:
+        if not recognise([epoch], stations):
+            stations.append(epoch)
+    return stations

@@ -32,7 +32,7 @@ class LearnedLocator:
         if manifest["method"] not in _SERVERS:
             raise InputError(f"the method {manifest['method']!r} is unknown: upgrade volcfast")
         trained = [Station(**station) for station in manifest["stations"]]
-        known = _recognise(inventory.stations, trained)
+        known = recognise(inventory.stations, trained)
         if len(set(known.values())) < MIN_STATIONS:
             codes = ", ".join(station.code for station in trained)
             raise InputError(
@@ -59,6 +59,11 @@ class LearnedLocator:
                 raise InputError(f"{path}: {error}") from None
 
     @property
+    def band(self) -> tuple[float, float]:
+        """The band that it was trained in."""
+        return self._site.scales.band
+
+    @property
     def margins_s(self) -> tuple[float, float]:
         """The seconds of data wanted before a detection's onset and after its end."""
         return self._server.margins_s
@@ -80,7 +85,7 @@ def describe_site(site: Site, stations: Iterable[Station]) -> dict[str, Any]:
     }
 
 
-def _recognise(stations: Iterable[Station], trained: list[Station]) -> dict[Station, int]:
+def recognise(stations: Iterable[Station], trained: list[Station]) -> dict[Station, int]:
     """Which of the trained stations each one is. One that has moved is none of them."""
     return {
         station: index
