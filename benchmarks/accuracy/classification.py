@@ -13,9 +13,10 @@ from volcfast_export.classifiers.recipe import Recipe
 @click.argument("methods", nargs=-1)
 @click.option("--split", type=click.Choice(["event", "time"]), default="event")
 @click.option("--paper", is_flag=True, help="Use the published preprocessing.")
-def main(methods, split, paper):
+@click.option("--seed", default=0, help="For the folds and the training.")
+def main(methods, split, paper, seed):
     events, _ = read_labelled(DATA / "baker")
-    recipe = Recipe(paper=paper)
+    recipe = Recipe(paper=paper, seed=seed)
     splits = split_events(events, 5, split, recipe.seed)
     cards = cross_validate(splits, methods or EVERY_METHOD, recipe)
     summaries = {method: card.summary() for method, card in cards.items()}

@@ -46,7 +46,8 @@ def test_takes_blocks_obspy_traces_arrays_and_lists(fusion, record_event):
     block = record_event("VT", 20)
     trace, expected = obspy.Trace(block.samples, {"sampling_rate": 100}), fusion.classify(block)
     assert (expected.label, sum(expected.probabilities.values())) == ("VT", pytest.approx(1))
-    for traces in ([block], trace, obspy.Stream([trace])):
+    log = Block("XX.A..LOG", 0, 0.0, np.frombuffer(b"GPS locked", "S1"))
+    for traces in ([block, log], trace, obspy.Stream([trace])):
         assert fusion.classify(traces) == expected
     for samples in (block.samples, block.samples[None], block.samples.tolist()):
         assert fusion.classify(samples, 100) == expected

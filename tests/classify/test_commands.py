@@ -2,8 +2,11 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from volcfast import Block, Classifier
+from volcfast._classify.labelled import LabelledTraces
 from volcfast._model_file import read_model
 from volcfast_export.classifiers import cross_validation, fusion, llaima, svm, training
 
@@ -41,6 +44,15 @@ def test_classify_goes_on_past_a_broken_file_and_gives_caveats(cli, write_labels
     assert result.stdout.splitlines()[1].split()[:2] == [str(folder / "LP20.mseed"), "LP"]
     assert "lack the top of the model's band" in result.stderr
     assert "VT20.mseed" in result.stderr.splitlines()[-1]
+
+
+def test_unknown_counts_as_wrong_and_the_forced_score_is_given(cli, write_labels, make_events):
+    hum = Block("XX.A..HHZ", 0, 100.0, np.sin(np.arange(2500) * 1.1))
+    likeliest = max((chances := Classifier(FUSION).classify(hum).probabilities), key=chances.get)
+    labels = write_labels([*make_events([20]), LabelledTraces(likeliest, (hum,), "hum")])
+    scores = json.loads(cli("evaluate", labels, "--model", FUSION, "--json").stdout)
+    assert (scores["accuracy"], scores["kappa_forced"]) == (0.75, 1)
+    assert scores["classes"] == ["LP", "TR", "VT", "unknown"]
 
 
 def test_evaluate_compares_methods_on_the_same_folds(cli, write_labels, make_events):

@@ -20,6 +20,14 @@ def test_every_event_is_tested_once_and_never_with_its_training(by, make_events)
         assert Counter(event.label for event in test) == {"LP": 2, "TR": 2, "VT": 2}
 
 
+def test_warns_of_stations_listed_as_separate_events(make_events, caplog):
+    events = make_events(range(5), length_s=1)
+    split_events(events, 5, "event", seed=0)
+    assert not caplog.text
+    split_events(events + make_events([0], length_s=1, station="B"), 5, "event", seed=0)
+    assert "3 events are at nearly the same time as another" in caplog.text
+
+
 def test_folds_by_time_follow_each_other(make_events):
     splits = split_events(make_events([3, 9, 1, 7, 0, 5, 2, 8], length_s=1), 4, "time", seed=0)
     times = [time for _, test in splits for time in sorted(e.traces[0].start_ns for e in test)]

@@ -44,6 +44,12 @@ def test_a_table_from_a_spreadsheet_on_windows(table):
     assert outline(table(rows, "utf-16")) == [("LP", ["XX.A..HHZ"]), ("LP", ["XX.B..HHZ"])]
 
 
+@pytest.mark.parametrize("spelling", ["lp", "LP.", "\uff2c\uff30"])
+def test_spellings_of_one_class(table, spelling):
+    path = table(f"path,label\ndata/a.mseed,LP\ndata/b.mseed,{spelling}\n")
+    assert [label for label, _ in outline(path)] == ["LP", "LP"]
+
+
 def test_spans_are_cut_from_a_folder_that_is_indexed_once(table, tmp_path, monkeypatch):
     opened, waveforms = [], reading.Waveforms
     monkeypatch.setattr(

@@ -90,6 +90,7 @@ def test_fusion_calls_an_unfamiliar_signal_unknown(trained):
     times = np.arange(2500) / 100
     hum = np.sin(2 * np.pi * 18 * times) + np.random.default_rng(0).normal(0, 0.01, 2500)
     result = trained("fusion").classify(hum, 100)
+    assert sum(result.probabilities.values()) == pytest.approx(1)
     assert (result.label, result.note) == ("unknown", "unlike any event in training")
 
 

@@ -50,7 +50,8 @@ def test_one_class_has_a_defined_kappa():
 
 def test_kappa_min_max_and_c():
     fired = [{"a"}, {"b"}, {"a", "b"}, {"a", "b"}, set(), {"a"}]
-    summary = Scorecard(list("ababab"), list("abaaaa"), [None] * 6, [0.0] * 6, fired).summary()
+    labels = list("abaaaa")
+    summary = Scorecard(list("ababab"), labels, [None] * 6, [0.0] * 6, fired, labels).summary()
     assert summary["kappa_min"] == pytest.approx(
         metrics.cohen_kappa_score([*"ababab"], [*"ab---a"])
     )

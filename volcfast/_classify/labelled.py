@@ -1,5 +1,6 @@
 """Labelled events, and the classes that they fall into."""
 
+import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Iterable
@@ -26,7 +27,7 @@ class LabelledTraces:
 
 def class_key(label: str) -> str:
     """What two spellings of one class have in common."""
-    return " ".join(label.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", label).split()).casefold().rstrip(".")
 
 
 def class_names(labels: Iterable[str]) -> dict[str, str]:

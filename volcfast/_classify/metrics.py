@@ -1,6 +1,7 @@
 """Agreement between true and predicted labels."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -53,7 +54,7 @@ class Confusion:
     @property
     def macro_f1(self) -> float:
         """The mean F1 of the true classes."""
-        return float(np.mean([rates["f1"] for rates in self.per_class().values()]))
+        return statistics.fmean(rates["f1"] or 0.0 for rates in self.per_class().values())
 
     def per_class(self) -> dict[str, dict[str, float | None]]:
         """Each true class against the rest. A rate with nothing to divide by is None."""

@@ -66,7 +66,7 @@ def _as_blocks(traces: Any, sampling_rate: float | None) -> list[Block]:
         for block in blocks:
             if getattr(block.samples, "ndim", 0) != 1:
                 raise InputError(f"{block.channel}: samples must be an array of shape (n,)")
-        return blocks
+        return [block for block in blocks if block.sampling_rate > 0]  # a log channel has none
     samples, rate = as_samples(traces, "traces"), check_rate(sampling_rate)
     if samples.ndim > 2:
         raise InputError(f"traces must have shape (n,) or (stations, n), not {samples.shape}")

@@ -37,6 +37,7 @@ class Scorecard:
     confidences: list[float | None] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     fired: list[set[str]] = field(default_factory=list)  # the machines that said yes; svm only
+    likeliest: list[str] = field(default_factory=list)  # the label, were "unknown" not allowed
 
     def add(self, contestant: Contestant, events: Iterable[LabelledTraces]) -> None:
         """Classify the events, spelling their labels as the contestant does."""
@@ -48,6 +49,8 @@ class Scorecard:
             self.truth.append(spellings.get(class_key(event.label), event.label))
             self.predicted.append(classification.label)
             self.confidences.append(classification.confidence)
+            forced = classification.label if scores is None else contestant.classes[scores.argmax()]
+            self.likeliest.append(forced)
             if contestant.method == "svm":
                 yeses = [] if scores is None else np.flatnonzero(scores > 0).tolist()
                 self.fired.append({contestant.classes[index] for index in yeses})
@@ -66,6 +69,7 @@ class Scorecard:
             "kappa": confusion.kappa,
             "kappa_interval": list(confusion.kappa_interval),
             **self._conflict_kappas(),
+            "kappa_forced": Confusion.of(self.truth, self.likeliest).kappa,
             "macro_f1": confusion.macro_f1,
             "calibration_error": self._calibration_error(),
             "classes": list(confusion.classes),
@@ -114,6 +118,8 @@ def describe(summary: Mapping[str, Any]) -> Iterator[str]:
         f"kappa {summary['kappa']:.3f} (95% interval {low:.3f} to {high:.3f}), "
         f"macro-F1 {summary['macro_f1']:.3f}"
     )
+    if summary["kappa_forced"] != summary["kappa"]:
+        yield f"Taking the likeliest class for unknown gives kappa {summary['kappa_forced']:.3f}"
     if "kappa_c" in summary:
         yield "Kappa min {kappa_min:.3f}, max {kappa_max:.3f}, C {kappa_c:.3f}".format(**summary)
     rows = zip(summary["classes"], summary["confusion"], strict=True)

@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -38,6 +38,7 @@ def split_events(events: Events, folds: int, by: str, seed: int) -> Splits:
     if by == "time":
         numbers = _time_folds(events, folds)
     else:
+        _warn_of_twins(events)
         labels = np.unique([event.label for event in events], return_inverse=True)[1]
         numbers = stratified_folds(labels, folds, seed)
     return [
@@ -67,6 +68,16 @@ def _contestant(events: Events, recipe: Recipe) -> Contestant:
     if recipe.method in BASELINES:
         return BASELINES[recipe.method](events, recipe)
     return Judge(train(events, recipe))
+
+
+def _warn_of_twins(events: Events) -> None:
+    """Stations of one event that were listed as separate events would straddle the split."""
+    traces = sorted((event.traces[0] for event in events), key=lambda trace: trace.start_ns)
+    timed = (trace for trace in traces if trace.start_ns)  # the Llaima files have no times
+    twins = sum(b.start_ns < a.time_of(len(a.samples) / 4) for a, b in pairwise(timed))
+    if twins:
+        advice = "if they are the same, join them with an event column, or the score will flatter"
+        _log.warning("%d events are at nearly the same time as another: %s", twins, advice)
 
 
 def _time_folds(events: Events, folds: int) -> np.ndarray:

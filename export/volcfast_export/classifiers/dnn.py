@@ -48,7 +48,8 @@ def train_network(
     for width in widths:
         network.extend([pretrain_layer(codes, width, chances, steps), nn.Sigmoid()])
         codes = network(inputs).detach()
-    network.append(nn.Linear(widths[-1], len(data.classes)))
+    output = nn.Linear(widths[-1], len(data.classes))
+    network.append(output)
 
     def loss(batch: torch.Tensor) -> torch.Tensor:
         scores = network(inputs[batch])
@@ -59,7 +60,7 @@ def train_network(
 
     networks.optimise(network.parameters(), loss, chances, steps=2 * steps, rate=3e-3)
     if not data.conditioning.published:  # undo the class weights, as fusion does
-        network[-1].bias.data -= torch.from_numpy(np.log(networks.class_weights(data))).float()
+        output.bias.data -= torch.from_numpy(np.log(networks.class_weights(data))).float()
     return network
 
 

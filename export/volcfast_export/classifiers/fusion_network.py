@@ -15,7 +15,6 @@ _PATCH_FRAMES = 4
 _PATCH_FEATURES = 32
 _HIDDEN = 64
 _DROPOUT = 0.2
-_OUTLINE_DECADES = 3.0  # below that lies the noise, whose level makes no event strange
 
 
 def _segment_means() -> torch.Tensor:
@@ -104,10 +103,10 @@ class Novelty(nn.Module):
         outlines = self._outline(pictures)
         excess = self.known.square().sum(dim=1) - 2 * outlines @ self.known.T
         squares = excess.amin(dim=1) + outlines.square().sum(dim=1)
-        return (squares + 1e-2).sqrt() / self.limit  # the root would magnify rounding near zero
+        return (squares + 1e-3).sqrt() / self.limit  # the root would magnify rounding near zero
 
     def _outline(self, pictures: torch.Tensor) -> torch.Tensor:
         powers = (pictures * np.log(10)).exp()
         parts = (powers.mean(dim=2), powers.mean(dim=1) @ self.segments)
         shapes = torch.cat([part / part.amax(dim=1, keepdim=True) for part in parts], dim=1)
-        return (shapes + 10**-_OUTLINE_DECADES).log() / np.log(10)
+        return shapes**0.25  # not a logarithm, under which a lower noise would look strange

@@ -10,11 +10,13 @@ from scipy.special import softmax
 
 from volcfast._onnx import Graph
 from volcfast_export.classifiers.training_set import TrainingSet
-from volcfast_export.onnx_export import export_graph, quantize_graph
+from volcfast_export.onnx_export import ExportError, check_graph, export_graph, quantize_graph
 
 BATCH = 64
 INT8_MAX_CHANGED_LABELS = 0.01
 INT8_MAX_PROBABILITY_SHIFT = 0.01
+
+_INT8_TOLERANCE = 0.2  # for any one score, as a share of the largest
 
 _log = logging.getLogger(__name__)
 
@@ -81,6 +83,10 @@ def export_scores(
     changed = np.mean(exact.argmax(axis=1) != rough.argmax(axis=1))
     shift = np.abs(exact - rough).max(axis=1).mean()
     keep = bool(changed <= INT8_MAX_CHANGED_LABELS and shift <= INT8_MAX_PROBABILITY_SHIFT)
+    try:
+        check_graph(small, network, list(inputs.values()), tolerance=_INT8_TOLERANCE)
+    except ExportError:
+        keep = False
     message = "int8 changes %.1f%% of the training labels, and probabilities by %.4f: %s"
     _log.info(message, 100 * changed, shift, "kept" if keep else "too much, so not kept")
     return (small if keep else graph), keep
