@@ -1,16 +1,19 @@
 """Replacing a file so that a reader, or a crash, never sees half of it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
+
+from volcfast._errors import InputError
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
+    _make_room(target)
     scratch = target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
     try:
         yield scratch
@@ -19,3 +22,25 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def check_writable(path: Path, inputs: Iterable[str | os.PathLike[str] | None]) -> None:
+    """Fail before the long work if a file cannot be written, or is one of the inputs."""
+    if path.exists() and any(
+        each and path.resolve().is_relative_to(Path(each).resolve()) for each in inputs
+    ):
+        raise InputError(f"--out would overwrite an input, {path}")
+    _make_room(path)
+    try:
+        TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from error
+
+
+def _make_room(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} cannot be written: it is a folder")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError) as error:
+        raise InputError(f"{path} cannot be written: {path.parent} is not a folder") from error

@@ -112,7 +112,7 @@ def test_the_command_keeps_times_and_gaps(cli, tmp_path):
     np.testing.assert_array_equal(first.data, volcfast.denoise(x, 100, method="mwf"))
     assert (first.stats.starttime.ns, second.stats.starttime.ns) == (5_000_000, 500 * 10**9)
     assert len(second) == 900
-    assert "would lose the raw data" in cli(*arguments, tmp_path / "in.mseed").output
+    assert "would overwrite an input" in cli(*arguments, tmp_path / "in.mseed").output
 
 
 @pytest.mark.usefixtures("real_data")

@@ -11,7 +11,7 @@ from volcfast._classify.model import STARTER, Classifier
 from volcfast._detect.scales import LONG_SPANS, Scales
 from volcfast._event import Event
 from volcfast._locate.locator import Locator
-from volcfast._locate.velocity import VelocityModel, read_velocity
+from volcfast._locate.velocity import chosen_velocity
 from volcfast._pipeline.measuring import is_clipped, measure
 from volcfast._settings import FILE_SETTINGS, Settings
 from volcfast._tables.stations import Inventory, Station
@@ -33,10 +33,7 @@ class Analyst:
         self.settings, self.scales = settings, Scales(settings.band)
         self.inventory = Inventory(stations)
         self.classifier = Classifier(settings.model)
-        if settings.velocity:
-            velocity = read_velocity(settings.velocity)
-        else:
-            velocity = VelocityModel.uniform(settings.vp_km_s, settings.vs_km_s)
+        velocity = chosen_velocity(settings)
         heights = [station.elevation_m or 0.0 for station in stations] or [0.0]
         self.vp_km_s = velocity.speed("P", -min(heights) / 1000)  # it bounds the delays
         self.locator = Locator(

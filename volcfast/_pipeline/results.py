@@ -14,6 +14,7 @@ from volcfast._pipeline.batch import process
 from volcfast._progress import progress
 from volcfast._settings_file import write_settings
 from volcfast._sources.waveforms import Waveforms
+from volcfast._tables.printing import counted
 from volcfast._time import SECOND
 
 STORE_NAME = "catalog.sqlite"
@@ -83,9 +84,9 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
     else:
         flagged = [bool(event.origin.flags) for event in store.events() if event.origin]
         labels = ", ".join(f"{count} {label or 'unlabelled'}" for label, count in counts.items())
-        yield f"{sum(counts.values())} events: {labels}."
+        yield f"{counted(sum(counts.values()), 'event')}: {labels}."
         if flagged:
-            yield f"{len(flagged)} located, {sum(flagged)} of them flagged as unreliable."
+            yield f"{flagged.count(False)} located, and {sum(flagged)} more flagged as unreliable."
         elif analyst.inventory.stations:
             yield "None located: that takes three stations with coordinates and a signal."
         else:

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import click
 
+from volcfast._atomic import check_writable
 from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
+from volcfast._tables.printing import counted
 
 
 @click.command()
@@ -23,14 +25,11 @@ def command(inputs: tuple[Path, ...], out: Path, method: str, noise: Path | None
     Writes every channel as float32 miniSEED, with its times and gaps unchanged.
     """
     from volcfast._denoise.files import denoise_waveforms
-    from volcfast._errors import InputError
     from volcfast._sources.waveforms import Waveforms
     from volcfast._sources.writing import write_waveforms
 
-    sources = [path.resolve() for path in (*inputs, noise) if path]
-    if out.exists() and any(out.resolve().is_relative_to(source) for source in sources):
-        raise InputError(f"{out} is an input; writing over it would lose the raw data")
+    check_writable(out, [*inputs, noise])
     waveforms = Waveforms(inputs)
     write_waveforms(out, denoise_waveforms(waveforms, method, Waveforms(noise) if noise else None))
-    click.echo(f"Denoised {len(waveforms.channels)} channels with {method}: {out}")
+    click.echo(f"Denoised {counted(len(waveforms.channels), 'channel')} with {method}: {out}")
     waveforms.raise_if_damaged()
