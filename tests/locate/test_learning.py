@@ -126,16 +126,13 @@ def test_epochs_at_one_place_are_one_station_to_a_network(cli, archive, familiar
         for s in NETWORK.stations
         for epoch in (("", change), (change, ""))
     ]
-    write_table(
-        table := tmp_path / "epochs.csv", ("net", "sta", "lat", "lon", "start", "end"), rows
-    )
+    table = tmp_path / "epochs.csv"
+    write_table(table, ("net", "sta", "lat", "lon", "start", "end"), rows)
     options = ("--out", path := tmp_path / "locator.vfm", "--method", "lstm", "--epochs", 1)
     result = cli("train-locator", *archive[:2], table, *archive[3:], *options)
     assert "lstm for 6 stations" in result.output
-    origin = (
-        LearnedLocator.load(path, Inventory(read_stations(table))).solve(familiar.window).origin
-    )
-    assert "missing_station" not in origin.flags
+    learned = LearnedLocator.load(path, Inventory(read_stations(table)))
+    assert "missing_station" not in learned.solve(familiar.window).origin.flags
 
 
 def test_the_settings_may_name_the_files_that_are_yet_to_be_made(cli, archive, tmp_path):
