@@ -103,9 +103,8 @@ class _DiskCache(caching.FunctionCache):
 
     _impl_class = _CacheFolders
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], stamp: str) -> None:
         super().__init__(function)
-        stamp = _fingerprint(Path(function.__code__.co_filename))
         self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -114,15 +113,17 @@ class _DiskCache(caching.FunctionCache):
 
 
 class _KernelCache(caching.NullCache):
-    """Touches the disk only when a kernel is first called, and works without one."""
+    """Touches the cache folder only when a kernel is first called, and works without one."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # Taken now: after an upgrade under a running process, the files no longer describe it.
+        self._stamp = _fingerprint(Path(function.__code__.co_filename))
         self._disk: _DiskCache | None = None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(RuntimeError, OSError):  # Numba raises when it finds no usable folder
-            self._disk = self._disk or _DiskCache(self._function)
+            self._disk = self._disk or _DiskCache(self._function, self._stamp)
             if (compiled := self._disk.load_overload(sig, target_context)) is not None:
                 return compiled
         _announce_compilation(cached=self._disk is not None)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from volcfast_kernels.butterfly import load_point
-from volcfast_kernels.fft import Plan, forward_real
+from volcfast_kernels.fft import Plan
 from volcfast_kernels.jit import kernel
-from volcfast_kernels.simd import LANES, address, load, store
-from volcfast_kernels.transpose import rows_to_lanes
+from volcfast_kernels.simd import LANES, address, store
+from volcfast_kernels.stft import transform_frames
 
 
 @kernel
@@ -25,10 +25,7 @@ def frame_powers(
     """
     lanes, frames = address(scratch, 0), powers.shape[1]
     for first in range(0, frames, LANES):
-        rows_to_lanes(address(samples, first * hop), hop, len(taper), lanes)
-        for index in range(len(taper)):
-            store(lanes, index * LANES, load(lanes, index * LANES) * taper[index])
-        forward_real(lanes, plan)
+        transform_frames(address(samples, first * hop), hop, taper, plan, lanes)
         for k in range(plan.size + 1):
             real, imag = load_point(lanes, plan.slots[k])
             store(powers, k * frames + first, real * real + imag * imag)
