@@ -1,6 +1,7 @@
 """`volcfast stream` as a real process."""
 
 import json
+import lzma
 import resource
 import signal
 import sqlite3
@@ -67,7 +68,7 @@ def test_a_replay_doubles_nothing_and_revises_what_the_stop_cut_short(piped, out
 def test_stream_state_format_1_resumes(piped, out, expected):
     """The file is the state after the first half of `DATA`."""
     piped(DATA[: 512 * (len(RECORDS) // 2)])
-    state = Path(__file__).with_name("stream-state-1.bin").read_bytes()
+    state = lzma.decompress(Path(__file__).with_name("stream-state-1.xz").read_bytes())
     with closing(sqlite3.connect(out / "catalog.sqlite")) as database, database:
         database.execute("UPDATE state SET value = ?", (state,))
     assert piped(DATA)[0] == 0
