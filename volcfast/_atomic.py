@@ -26,9 +26,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def check_writable(path: Path, inputs: Iterable[str | os.PathLike[str] | None]) -> None:
     """Fail before the long work if a file cannot be written, or is one of the inputs."""
-    if path.exists() and any(
-        each and path.resolve().is_relative_to(Path(each).resolve()) for each in inputs
-    ):
+    if path.exists() and any(each and path.resolve() == Path(each).resolve() for each in inputs):
         raise InputError(f"--out would overwrite an input, {path}")
     _make_room(path)
     try:

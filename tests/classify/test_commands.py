@@ -95,7 +95,7 @@ def test_the_llaima_experiments_on_simulated_files(cli, write_llaima, monkeypatc
         (4, ["LP", "VT"], ["train", "--folds", 1], "cannot be split into 1 folds"),
         (4, ["LP", "VT"], ["train", "--method", "magic"], "no method 'magic'"),
         (4, ["LP", "VT"], ["train", "--figure", "a.doc"], "must end in .png"),
-        (4, ["LP", "VT"], ["train", "--out", "labels.csv"], "would overwrite the labels"),
+        (4, ["LP", "VT"], ["train", "--out", "labels.csv"], "would overwrite an input"),
         (4, ["LP", "VT"], ["train", "--out", "labels.csv/a.vfm"], "cannot be written"),
         (4, ["LP", "VT"], ["evaluate", "--method", "dnn", "--method", "x"], "no method 'x'"),
         (1, ["LP"], ["evaluate", "--model", "labels.csv"], "is not a volcfast model"),
@@ -124,4 +124,4 @@ def test_says_what_to_install(cli, write_labels, make_events, monkeypatch, tmp_p
     monkeypatch.delitem(sys.modules, "volcfast_export.classifiers.baselines")
     monkeypatch.setitem(sys.modules, "sklearn.ensemble", None)
     result = cli("train", write_labels(make_events([0])), "--out", tmp_path / "model.vfm")
-    assert "pip install 'volcfast[train]'" in result.stderr
+    assert "volcfast's `train` extra" in result.stderr

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
+from tests.recordings import write_sds
 from volcfast import Block, InputError
 from volcfast._classify import reading
 from volcfast._classify.reading import read_labelled
@@ -121,3 +122,12 @@ def test_other_hdf5_layouts_are_refused(tmp_path, name, shape, message):
     (tmp_path / "lp.hdf5").write_bytes(b"not HDF5")
     with pytest.raises(InputError, match=r"lp\.hdf5 cannot be read as HDF5"):
         read_labelled(tmp_path)
+
+
+def test_only_the_labelled_days_of_an_sds_tree_are_read(table, tmp_path):
+    counts = np.arange(1, 6001, dtype=np.int32)
+    days = [Block("XX.A..HHZ", MIDNIGHT + day * DAY, 10.0, counts) for day in (0, 9)]
+    write_sds(tmp_path / "sds", days)[1].write_text("damaged, and never opened")
+    row = "sds,LP,2020-01-01T00:01,2020-01-01T00:02"
+    [event], damage = read_labelled(table(f"path,label,start,end\n{row}\n"))
+    assert (list(event.traces[0].samples[[0, -1]]), damage) == ([601, 1200], [])

@@ -65,10 +65,7 @@ def store_days(results: Iterable[DayResult], total: int, store: Store) -> list[s
 def templates_from(catalog: Path, archive: Archive, band: tuple[float, float]) -> list[Template]:
     """Cut a catalogue's events from the archive itself."""
     events = read_catalog(catalog)
-    days = {event.time_ns // DAY for event in events}
-    index = archive.index(min(days, default=0) - 1, max(days, default=0) + 1)
-    files = sorted({path for day in days for path in files_around(index, day)})
-    return cut_templates(events, files, band=band)
+    return cut_templates(events, archive.files_near(event.time_ns for event in events), band=band)
 
 
 def templates_identity(templates: Sequence[Template]) -> str:

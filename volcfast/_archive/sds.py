@@ -42,6 +42,12 @@ class Archive:
                     days.setdefault(day, []).append(folder / name)
         return dict(sorted(days.items()))
 
+    def files_near(self, times_ns: Iterable[int]) -> list[Path]:
+        """The files of these times' days, and of the days on either side."""
+        days = {time_ns // DAY for time_ns in times_ns}
+        index = self.index(min(days, default=0) - 1, max(days, default=0) + 1)
+        return sorted({path for day in days for path in files_around(index, day)})
+
     def _channel_folders(self, first_year: int, last_year: int) -> Iterator[Path]:
         for year in sorted(self.root.glob("[0-9]" * 4)):
             if first_year <= int(year.name) <= last_year:

@@ -26,7 +26,7 @@ def read_llaima(path: Path) -> list[LabelledTraces]:
     try:
         import h5py
     except ImportError as error:
-        raise InputError(f"{path}: reading HDF5 needs: pip install 'volcfast[train]'") from error
+        raise InputError(f"{path}: reading HDF5 needs volcfast's `train` extra") from error
     label = path.stem.upper()
     try:
         with h5py.File(path, "r") as file:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from volcfast._archive.sds import Archive
 from volcfast._block import Block, is_horizontal, station_of
 from volcfast._classify.labelled import LabelledTraces, class_key, class_names
 from volcfast._classify.llaima_files import llaima_files, read_llaima
@@ -77,7 +78,7 @@ def read_labelled(path: str | os.PathLike[str]) -> tuple[list[LabelledTraces], D
 
 def read_cuts(path: Path, spans: Sequence[Span], damage: Damage) -> list[list[Block]]:
     """The traces of each span of a file or folder, indexed once. None is all of it."""
-    waveforms = Waveforms(path, allow_empty=True)
+    waveforms = Waveforms(_day_files(path, spans) or path, allow_empty=True)
     cuts: list[list[Block]] = [[] for _ in spans]
     if waveforms.channels or not any(problem.damage for problem in waveforms.problems):
         for traces, span in zip(cuts, spans, strict=True):
@@ -88,6 +89,12 @@ def read_cuts(path: Path, spans: Sequence[Span], damage: Damage) -> list[list[Bl
                 _log.warning("%s", damage[-1])
     damage += [str(problem) for problem in waveforms.problems if problem.damage]
     return cuts
+
+
+def _day_files(path: Path, spans: Sequence[Span]) -> list[Path]:
+    """Of an SDS tree, which may hold years, only the days that the spans need."""
+    times = [time_ns for span in spans if span for time_ns in span]
+    return Archive(path).files_near(times) if path.is_dir() and all(spans) else []
 
 
 def _table_entries(table: Path) -> list[_Entry]:

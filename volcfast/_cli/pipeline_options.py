@@ -1,12 +1,12 @@
 """The options that `run`, `archive`, `stream` and `config` share."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from volcfast._cli.shared import Decorator, stacked
 from volcfast._errors import InputError
 from volcfast._locate.methods import LOCATION_METHODS
 from volcfast._settings import Settings
@@ -14,23 +14,12 @@ from volcfast._settings import Settings
 if TYPE_CHECKING:
     from volcfast._pipeline.analyst import Analyst
 
-Decorator = Callable[[Any], Any]
-
 
 def _file(flag: str, help: str) -> Decorator:
     return click.option(flag, type=Path, metavar="FILE", help=help)
 
 
-def _stacked(*options: Decorator) -> Decorator:
-    def decorate(function: Any) -> Any:
-        for option in reversed(options):
-            function = option(function)
-        return function
-
-    return decorate
-
-
-setting_options = _stacked(
+setting_options = stacked(
     click.option(
         "--band",
         nargs=2,
@@ -49,7 +38,7 @@ setting_options = _stacked(
     _file("--config", "TOML settings, as `config` writes them. Flags override it."),
 )
 
-pipeline_options = _stacked(
+pipeline_options = stacked(
     _file("--stations", "Coordinates, as a table or StationXML. Without them nothing is located."),
     click.option("--out", required=True, type=Path, metavar="DIR", help="The output folder."),
     setting_options,

@@ -1,14 +1,14 @@
 """What `train-locator` and `fit-corrections` share: waveforms, and a catalogue to learn from."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from volcfast._atomic import check_writable
 from volcfast._cli.pipeline_options import settings_from
-from volcfast._errors import InputError
+from volcfast._cli.shared import Decorator, stacked
 
 if TYPE_CHECKING:
     from volcfast._locate.examples import Example
@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from volcfast._sources.waveforms import Waveforms
 
 
-def _file(flag: str, help: str, *, required: bool = True) -> Callable[[Any], Any]:
+def _file(flag: str, help: str, *, required: bool = True) -> Decorator:
     return click.option(flag, type=Path, required=required, metavar="FILE", help=help)
 
 
-_OPTIONS = (
+# --out, and the arguments of `load_examples`.
+reference_options = stacked(
     click.argument("inputs", nargs=-1, required=True, type=Path, metavar="INPUT..."),
     _file("--stations", "Coordinates, as a table or StationXML."),
     _file("--catalog", "The reference: time, latitude, longitude, depth_km; or QuakeML."),
@@ -30,13 +31,6 @@ _OPTIONS = (
     _file("--velocity", "As for `run`.", required=False),
     _file("--config", "As for `run`.", required=False),
 )
-
-
-def reference_options(function: Callable[..., None]) -> Callable[..., None]:
-    """Add --out, and the arguments of `load_examples`."""
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
 
 
 def load_examples(
@@ -51,18 +45,9 @@ def load_examples(
     from volcfast._tables.stations import Inventory, read_stations
 
     settings = settings_from(**options)
-    _check_writable(out, [*inputs, stations, catalog, settings.velocity, options["config"]])
+    check_writable(out, [*inputs, stations, catalog, settings.velocity, options["config"]])
     site = Site(Inventory(read_stations(stations)), settings.band, chosen_velocity(settings))
     reference, waveforms = read_catalog(catalog), Waveforms(list(inputs))
     examples = collect_examples(waveforms, reference, site, settings)
     click.echo(f"Detected {len(examples)} of the {len(reference)} events in {catalog}.")
     return site, examples, waveforms
-
-
-def _check_writable(out: Path, sources: Sequence[str | os.PathLike[str] | None]) -> None:
-    """Fail now, rather than after the long work."""
-    if any(source and Path(source).resolve() == out.resolve() for source in sources):
-        raise InputError(f"--out would overwrite an input, {out}")
-    out.parent.mkdir(parents=True, exist_ok=True)
-    if out.is_dir() or not os.access(out.parent, os.W_OK):
-        raise InputError(f"{out} cannot be written")

@@ -1,13 +1,13 @@
 """What `scan` and `families` share: waveforms, and how windows are cut from them."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import click
 
+from volcfast._cli.shared import stacked
 from volcfast._settings import Settings
 
-_OPTIONS = (
+template_options = stacked(
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path),
     click.option(
         "--band",
@@ -19,10 +19,3 @@ _OPTIONS = (
     click.option("--length", type=float, help="Seconds cut per channel.  [default: 4 / LOW]"),
     click.option("--threads", type=int, help="[default: one per core]"),
 )
-
-
-def template_options(function: Callable[..., None]) -> Callable[..., None]:
-    """Add INPUT, --band, --length and --threads."""
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function

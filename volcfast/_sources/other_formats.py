@@ -103,7 +103,7 @@ def _plugins() -> dict[str, EntryPoints]:
         from obspy.core.util.base import ENTRY_POINTS
     except ImportError:
         raise InputError(
-            "not miniSEED, and other formats need ObsPy: pip install 'volcfast[obspy]'"
+            "not miniSEED, and other formats need ObsPy: install volcfast's `obspy` extra"
         ) from None
     installed = entry_points()
     names = (name for name in ENTRY_POINTS["waveform"] if name not in ("MSEED", "PICKLE"))

@@ -8,11 +8,10 @@ from typing import Any
 import click
 
 from volcfast._atomic import replacing
-from volcfast._errors import InputError
+from volcfast._cli.shared import figure_option
 from volcfast._tables.printing import format_table
 
 _FILE = click.Path(path_type=Path)
-_FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 @click.command()
@@ -31,7 +30,7 @@ _FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
     metavar="FILE",
     help="The catalogue that a locator was trained on, to score success against its density.",
 )
-@click.option("--figure", type=_FILE, metavar="FILE", help="Draw the curves as PNG, SVG or PDF.")
+@figure_option("the curves")
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def command(
     catalog: Path,
@@ -48,8 +47,6 @@ def command(
     from volcfast._catalog.comparison import compare_catalogs
     from volcfast._catalog.reading import read_catalog
 
-    if figure and figure.suffix.lower() not in _FIGURE_SUFFIXES:
-        raise InputError(f"{figure}: a figure's name must end in {', '.join(_FIGURE_SUFFIXES)}")
     comparison = compare_catalogs(
         read_catalog(catalog),
         read_catalog(reference),

@@ -28,7 +28,8 @@ def command(inputs: tuple[Path, ...], out: Path, method: str, noise: Path | None
     from volcfast._sources.waveforms import Waveforms
     from volcfast._sources.writing import write_waveforms
 
-    check_writable(out, [*inputs, noise])
+    folders = (path.resolve() for path in (*inputs, noise) if path)
+    check_writable(out, [out] if any(map(out.resolve().is_relative_to, folders)) else [])
     waveforms = Waveforms(inputs)
     write_waveforms(out, denoise_waveforms(waveforms, method, Waveforms(noise) if noise else None))
     click.echo(f"Denoised {counted(len(waveforms.channels), 'channel')} with {method}: {out}")

@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from volcfast._cli import classifier_options as shared
+from volcfast._cli.shared import needing_train_extra
 from volcfast._errors import InputError
 from volcfast._tables.printing import format_table
 
@@ -102,7 +103,7 @@ def _cross_validate(
 ) -> _Report:
     from volcfast._classify.scorecard import compare, describe
 
-    with shared.needing_train_extra():
+    with needing_train_extra():
         from volcfast_export.classifiers import cross_validation as validation
         from volcfast_export.classifiers.recipe import Recipe
         from volcfast_export.classifiers.training import similarity_for
@@ -128,7 +129,7 @@ def _cross_validate(
 
 
 def _rerun_llaima(events: _Events, *, folds: int, split: str, **settings: Any) -> _Report:
-    with shared.needing_train_extra():
+    with needing_train_extra():
         from volcfast_export.classifiers.llaima import describe_llaima, rerun_llaima
         from volcfast_export.classifiers.recipe import Recipe
 

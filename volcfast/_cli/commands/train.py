@@ -1,12 +1,13 @@
 """volcfast train"""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import click
 
+from volcfast._atomic import check_writable
 from volcfast._cli import classifier_options as shared
+from volcfast._cli.shared import needing_train_extra
 from volcfast._errors import InputError
 
 
@@ -42,9 +43,9 @@ def command(
 
     if figure and not folds:
         raise InputError("--figure draws the cross-validation, which --folds 0 skips")
-    _check_writable(out, labels)
+    check_writable(out, [labels])
     events, damage = read_labelled(labels)
-    with shared.needing_train_extra():
+    with needing_train_extra():
         from volcfast_export.classifiers import training
         from volcfast_export.classifiers.cross_validation import cross_validate, split_events
         from volcfast_export.classifiers.recipe import Recipe
@@ -69,17 +70,6 @@ def command(
     if figure:
         shared.save_figure(figure, {recipe.method: cards[recipe.method]}, similarity)
     damage.raise_if_any()
-
-
-def _check_writable(out: Path, labels: Path) -> None:
-    """Fail now, rather than after the training."""
-    if out.resolve() == labels.resolve():
-        raise InputError(f"--out would overwrite the labels, {labels}")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out.parent).close()
-    except OSError as error:
-        raise InputError(f"{out} cannot be written: {error.strerror}") from error
 
 
 def _guesses(cards: dict[str, Any]) -> str:

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from volcfast._cli.classifier_options import needing_train_extra
 from volcfast._cli.reference_options import load_examples, reference_options
+from volcfast._cli.shared import needing_train_extra
 from volcfast._errors import InputError
 from volcfast._locate.methods import LEARNED_METHODS
 
