@@ -1,7 +1,7 @@
 """The `mwf` denoiser in vectorised SciPy and in torch, in float32, for a given noise recording.
 
-Each can take the whole signal at once, as vectorised code usually does, or work in pieces that stay
-in the cache, which is faster.
+Each library has two: one on its own STFT functions, as most people would write it, and a faster one
+that frames by hand, and works in pieces that stay in the cache.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 FRAME, HOP = 256, 128
-WHOLE, IN_CACHE = 1 << 30, 512  # frames at a time
+AT_ONCE = 512  # frames
 TAPER = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
 
 
@@ -32,11 +32,34 @@ def _gain(ratio, maximum):
     return (estimate / (estimate + 1.5)) ** 0.86
 
 
-def with_scipy(x, rate, noise, at_once):
+def with_scipy_stft(x, rate, noise):
+    padded, inverse_noise, low_pass = _prepare(x, rate, noise)
+    spectra = signal.stft(padded, window=TAPER, nperseg=FRAME, boundary=None, padded=False)[2]
+    ratio = (spectra.real**2 + spectra.imag**2) * (inverse_noise * TAPER.sum() ** 2)[:, None]
+    spectra *= _gain(ratio, np.maximum) * low_pass[:, None]
+    return signal.istft(spectra, window=TAPER, boundary=False)[1][HOP : HOP + len(x)]
+
+
+@torch.inference_mode()
+def with_torch_stft(x, rate, noise):
+    padded, inverse_noise, low_pass = map(torch.from_numpy, _prepare(x, rate, noise))
+    framing = {
+        "n_fft": FRAME,
+        "hop_length": HOP,
+        "window": torch.from_numpy(TAPER),
+        "center": False,
+    }
+    spectra = torch.stft(padded, **framing, return_complex=True)
+    ratio = (spectra.real**2 + spectra.imag**2) * inverse_noise[:, None]
+    spectra *= _gain(ratio, torch.maximum) * low_pass[:, None]
+    return torch.istft(spectra, **framing)[HOP : HOP + len(x)].numpy()
+
+
+def with_scipy(x, rate, noise):
     padded, inverse_noise, low_pass = _prepare(x, rate, noise)
     frames, out = sliding_window_view(padded, FRAME)[::HOP], np.zeros_like(padded).reshape(-1, HOP)
-    for first in range(0, len(frames), at_once):
-        spectra = scipy.fft.rfft(frames[first : first + at_once] * TAPER, overwrite_x=True)
+    for first in range(0, len(frames), AT_ONCE):
+        spectra = scipy.fft.rfft(frames[first : first + AT_ONCE] * TAPER, overwrite_x=True)
         ratio = (spectra.real**2 + spectra.imag**2) * inverse_noise
         spectra *= _gain(ratio, np.maximum) * low_pass
         back = scipy.fft.irfft(spectra, overwrite_x=True) * TAPER
@@ -46,12 +69,12 @@ def with_scipy(x, rate, noise, at_once):
 
 
 @torch.inference_mode()
-def with_torch(x, rate, noise, at_once):
+def with_torch(x, rate, noise):
     padded, inverse_noise, low_pass = map(torch.from_numpy, _prepare(x, rate, noise))
     frames, out = padded.unfold(0, FRAME, HOP), torch.zeros_like(padded).view(-1, HOP)
     taper = torch.from_numpy(TAPER)
-    for first in range(0, len(frames), at_once):
-        spectra = torch.fft.rfft(frames[first : first + at_once] * taper)
+    for first in range(0, len(frames), AT_ONCE):
+        spectra = torch.fft.rfft(frames[first : first + AT_ONCE] * taper)
         ratio = (spectra.real**2 + spectra.imag**2) * inverse_noise
         back = torch.fft.irfft(spectra * (_gain(ratio, torch.maximum) * low_pass)) * taper
         out[first : first + len(back)] += back[:, :HOP]

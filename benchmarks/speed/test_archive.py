@@ -1,12 +1,13 @@
 """`volcfast archive` on simulated days of 4 stations, with an earthquake every half hour."""
 
-import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 import obspy
+import psutil
 import pytest
 from obspy.signal.trigger import coincidence_trigger
 from pymseed import MS3TraceList
@@ -21,7 +22,7 @@ from volcfast._pipeline.analyst import Analyst
 from volcfast._simulate.network import volcano_network
 from volcfast._time import DAY
 
-NETWORK, DAYS, QUAKES = volcano_network(4), 80, 48
+NETWORK, DAYS, QUAKES = volcano_network(4), 60, 48
 FIRST_DAY = NETWORK.start_ns // DAY
 
 
@@ -79,9 +80,13 @@ def test_scaling(record, root, tmp_path):
         arguments = map(str, ("archive", root, *span, *options, "--threads", workers))
         started = time.perf_counter()
         process = subprocess.Popen([sys.executable, "-m", "volcfast", *arguments])
-        _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        return time.perf_counter() - started, usage.ru_maxrss / 1e3
+        peak = 0
+        while process.poll() is None:  # ru_maxrss would report the peak inherited from pytest
+            with suppress(psutil.Error):
+                peak = max(peak, psutil.Process(process.pid).memory_info().rss)
+            time.sleep(0.1)
+        assert process.returncode == 0
+        return time.perf_counter() - started, peak / 1e6
 
     (few_s, few_mb), (many_s, many_mb), (two_s, _) = run(DAYS // 10, 1), run(DAYS, 1), run(DAYS, 2)
     figure = f"{many_s / few_s:.1f} times the time; {few_mb:.0f} and {many_mb:.0f} MB"

@@ -14,7 +14,7 @@ from scipy import signal
 
 import volcfast
 from benchmarks.recordings import DATA
-from benchmarks.speed.denoising_peers import IN_CACHE, with_scipy
+from benchmarks.speed.denoising_peers import with_scipy
 from volcfast._denoise.filters import bandpass
 from volcfast._detect.impulsive import OnsetPicker
 from volcfast._pipeline.analyst import Analyst
@@ -52,7 +52,7 @@ def test_read_filter_denoise_and_trigger(race, tmp_path):
     def theirs():
         counts = obspy.read(path, format="MSEED")[0].data
         filtered = signal.sosfilt(sections, counts - counts[0]).astype(np.float32)
-        clean = with_scipy(filtered, 100, filtered[:6000], IN_CACHE)
+        clean = with_scipy(filtered, 100, filtered[:6000])
         return clean, trigger_onset(classic_sta_lta(clean, 50, 600), 8, 1)[:, 0] / 100
 
     (our_signal, our_onsets), (their_signal, their_onsets) = ours(), theirs()

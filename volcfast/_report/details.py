@@ -20,7 +20,7 @@ MOST_EVENTS = 200
 MOST_BYTES = 10_000_000
 
 # CPU seconds. Each rate is a small part of what the pipeline spends on the same thing.
-_LEAST_S, _PER_CHANNEL_DAY_S, _PER_EVENT_S, _MOST_S = 1.0, 0.1, 0.002, 30.0
+_LEAST_S, _PER_CHANNEL_DAY_S, _PER_EVENT_S, _MOST_S = 1.0, 0.005, 0.0003, 30.0
 _MOST_POINTS = 3000  # of a trace; a longer one is drawn from its extremes
 
 

@@ -33,7 +33,7 @@ _STEP_RANGE = (100, 3000)
 _HMM_STATES = 4
 _MOST_CANDIDATES = 200
 _MOST_KNOWN = 2000
-_NOVELTY_ALLOWANCE = 1.5  # times the distance within which 99% of held-out events lie
+_NOVELTY_ALLOWANCE = 2.0  # times the distance within which 99% of held-out events lie
 
 
 class Features(NamedTuple):
