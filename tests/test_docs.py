@@ -25,7 +25,7 @@ def commands(page):
 
 
 def pages_with(examples):
-    return pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+    return pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 
 
 @pages_with(lambda page: blocks(page, "python"))

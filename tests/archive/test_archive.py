@@ -171,11 +171,11 @@ def test_killed_at_twenty_random_points_it_loses_and_doubles_nothing(
 
 
 def test_a_killed_dask_worker_loses_nothing(arguments, tmp_path, many_days, cluster):
-    events, out, (address, workers) = many_days(30), tmp_path / "out", cluster
+    events, out, (address, workers) = many_days(60), tmp_path / "out", cluster
     with started(*arguments, "--scheduler", address) as process:
         wait_until(lambda: finished_days(out) >= 2)
         workers[0].kill()
-        assert finished_days(out) < 30
+        assert finished_days(out) < 60
         assert process.wait(PATIENCE_S) == 0
     assert essence(stored(out)) == events
 

@@ -55,6 +55,8 @@ def encode(checkpoint: Checkpoint) -> bytes:
     arrays = bytearray()
 
     def plain(value: Any) -> Any:
+        if value is None or type(value) in (int, float, str, bool):
+            return value
         if isinstance(value, np.ndarray):
             start, stored = len(arrays), value.astype(value.dtype.newbyteorder("<"), copy=False)
             arrays.extend(stored.tobytes())
@@ -66,7 +68,7 @@ def encode(checkpoint: Checkpoint) -> bytes:
             return {"dict": [[key, plain(item)] for key, item in value.items()]}
         if isinstance(value, list | tuple):
             return {type(value).__name__: [plain(item) for item in value]}
-        return value.item() if isinstance(value, np.generic) else value
+        return value.item()  # a NumPy scalar
 
     header = {"format_version": FORMAT_VERSION, "state": plain(checkpoint)}
     return json.dumps(header).encode() + b"\n" + arrays

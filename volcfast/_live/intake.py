@@ -68,7 +68,8 @@ class Intake:
         if not state.pipeline.channels and state.time.heard_ns <= wait_ns:
             return []
         for feed in state.feeds.values():
-            feed.settle(deadline_ns, present_ns + wait_ns)
+            if feed.early:
+                feed.settle(deadline_ns, present_ns + wait_ns)
         if not state.pipeline.channels and self._awaits_unheard(elapsed_ns):
             return []
         awaited = (feed.complete_ns for feed in state.feeds.values() if feed.end_ns >= deadline_ns)

@@ -21,10 +21,14 @@ class Recorder:
     ) -> None:
         self._store, self._saved, self._intake, self._emit = store, saved, intake, emit
         self.events_stored = 0
+        self._recorded_ns: int | None = None  # there is news only when the pipeline has moved
 
     def record(self, events: list[Event], *, save: bool) -> bool:
         """Commit what is new, with the state if `save` or if there is news. Says if it did."""
         pipeline, saved = self._intake.pipeline, self._saved
+        if not (save or events) and pipeline.state.until_ns == self._recorded_ns:
+            return False
+        self._recorded_ns = pipeline.state.until_ns
         started = [each for each in pipeline.ongoing_tremor if each.event_id not in saved.announced]
         amplitudes, save = pipeline.take_amplitudes(), save or bool(events or started)
         lines = []

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -74,5 +75,14 @@ def _locate_between(scene: Scene, start_s: float, end_s: float) -> Solution | No
 
 def _smooth(values: np.ndarray, width: int) -> np.ndarray:
     """A centred Hann average whose half-height width is `width`, mirrored at the ends."""
+    if len(values) > width:  # the usual case, in which np.pad would take longer than all the rest
+        padded = np.concatenate([values[width:0:-1], values, values[-2 : -width - 2 : -1]])
+    else:
+        padded = np.pad(values, width, "reflect")
+    return np.convolve(padded, _taper(width), "valid")
+
+
+@cache
+def _taper(width: int) -> np.ndarray:
     taper = np.hanning(2 * width + 1)
-    return np.convolve(np.pad(values, width, "reflect"), taper / taper.sum(), "valid")
+    return taper / taper.sum()
