@@ -16,6 +16,8 @@ def as_samples(x: Any, name: str) -> np.ndarray:
     Missing samples (masked, NaN, infinite or -2**31) come back as NaN. Otherwise an array is
     returned as it is, without a copy.
     """
+    if type(x) is np.ndarray and x.dtype.kind in "iuf" and x.size > 1 and not _may_hold_gaps(x):
+        return x  # the usual case, which live packets and single events want quickly
     given = as_real_array(x, name)
     masked, samples = np.ma.getmask(given), np.asarray(given)
     if samples.size == 0 or not (masked.any() or _may_hold_gaps(samples)):

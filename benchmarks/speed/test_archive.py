@@ -92,5 +92,6 @@ def test_scaling(record, root, tmp_path):
     figure = f"{many_s / few_s:.1f} times the time; {few_mb:.0f} and {many_mb:.0f} MB"
     met = many_s < 11 * few_s and many_mb < 1.1 * few_mb
     record("Archive: ten times the days", figure, target="11 times, same memory", met=met)
-    gain = many_s / two_s
-    record("Archive: two workers", f"{gain:.2f}x one", target="1.7x", met=gain >= 1.7)
+    gain, further = many_s / two_s, (many_s - few_s) / (two_s - run(DAYS // 10, 2)[0])
+    record(f"Archive: two workers, {DAYS} days", f"{gain:.2f}x one", target="1.7x", met=gain >= 1.7)
+    record("Archive: two workers, per further day", f"{further:.2f}x one")

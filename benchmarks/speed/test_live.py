@@ -73,8 +73,8 @@ def test_latency(record, hour, tmp_path):
     warm_up(analyst)
 
     def emit(line):
-        if json.loads(line)["type"] == "event":
-            latencies.append(time.perf_counter() - handed_over)
+        if (event := json.loads(line))["type"] == "event":
+            latencies.append((1e3 * (time.perf_counter() - handed_over), event["duration_s"]))
 
     with Store(tmp_path / "catalog.sqlite", {}) as store:
         service = Service(StandardInput(), analyst, store, emit, max_wait_s=60)
@@ -83,9 +83,13 @@ def test_latency(record, hour, tmp_path):
                 handed_over = time.perf_counter()
                 service.step(Packet(data))
     assert len(latencies) >= 100
-    median, p99 = 1e3 * np.percentile(latencies, [50, 99])
-    figure = f"p50 {median:.0f} ms, p99 {p99:.0f} ms"
-    record("Live: last needed packet to output", figure, target="p99 50 ms", met=p99 < 50)
+    for title, longest_s in [("all events", np.inf), ("events under a minute", 60)]:
+        chosen = [latency for latency, duration_s in latencies if duration_s < longest_s]
+        median, p99 = np.percentile(chosen, [50, 99])
+        figure = f"p50 {median:.0f} ms, p99 {p99:.0f} ms"
+        record(
+            f"Live: last needed packet to output, {title}", figure, target="p99 50 ms", met=p99 < 50
+        )
 
 
 def test_memory_over_seven_days(record, hour, tmp_path):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._arrays import as_samples, check_rate
+from volcfast._arrays import as_real_array, check_rate
 from volcfast._block import Block
 from volcfast._classify.verdict import Judge
 from volcfast._errors import InputError
@@ -67,7 +67,7 @@ def _as_blocks(traces: Any, sampling_rate: float | None) -> list[Block]:
             if getattr(block.samples, "ndim", 0) != 1:
                 raise InputError(f"{block.channel}: samples must be an array of shape (n,)")
         return [block for block in blocks if block.sampling_rate > 0]  # a log channel has none
-    samples, rate = as_samples(traces, "traces"), check_rate(sampling_rate)
+    samples, rate = as_real_array(traces, "traces"), check_rate(sampling_rate)
     if samples.ndim > 2:
         raise InputError(f"traces must have shape (n,) or (stations, n), not {samples.shape}")
     rows = samples if samples.ndim == 2 else [samples]

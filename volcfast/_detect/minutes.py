@@ -59,6 +59,9 @@ class MinuteSums:
         while (edge := math.ceil(boundary * rate / SECOND - 1e-6)) < len(values):
             edges.append(edge)
             boundary += MINUTE
+        if len(edges) == 1:  # a live packet, as a rule
+            yield self._sums_of(minute), len(values), np.add.reduce(values, 0, np.float64).tolist()
+            return
         totals = np.add.reduceat(values, edges, dtype=np.float64).tolist()
         for first, last, total in zip(edges, [*edges[1:], len(values)], totals, strict=True):
             if last > first:

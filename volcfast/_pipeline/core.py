@@ -138,16 +138,18 @@ class Pipeline:
         return [row for name, each in triggers for row in each.minutes.take(name, decided_ns)]
 
     def can_use(self, block: Block) -> bool:
-        """Whether a block's rate holds the band. What is amiss with it is logged once."""
+        """Whether a block's rate holds the band. If not, that is logged once."""
         low, high = self.analyst.settings.band
         if nominal_rate(block.sampling_rate) <= 2 * high:
             nyquist = f"{block.sampling_rate / 2:g} Hz, its Nyquist frequency"
             self._warn(block, block.channel, f"is left out: {low:g}-{high:g} Hz reaches {nyquist}")
             return False
+        return True
+
+    def _check_coordinates(self, block: Block) -> None:
         inventory = self.analyst.inventory
         if inventory.stations and inventory.find(block.station, block.start_ns) is None:
             self._warn(block, block.station, "has no coordinates: it detects, but does not locate")
-        return True
 
     def _warn(self, block: Block, subject: str, problem: str) -> None:
         if (subject, problem) not in self._warned:
@@ -163,6 +165,8 @@ class Pipeline:
                 block = block.cut(earliest_ns, block.end_ns)
             for live in channel.flatlines.push(block) if len(block.samples) else ():
                 placed, restart = channel.clock.place(live)
+                if restart:
+                    self._check_coordinates(placed)
                 channel.history.append(placed)
                 if trigger and len(placed.samples):
                     trigger.push(placed, restart or not trigger.running)

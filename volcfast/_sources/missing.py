@@ -98,8 +98,8 @@ class FlatlineFilter:
         carried = self.length if samples[0] == self.value else 0
         probes = samples[:: longest // _PROBES_PER_RUN]
         repeats = (probes[1:] == probes[:-1]).tobytes()
-        ending = np.append(samples[: -longest - 1 : -1] != samples[-1], True)
-        self.value, self.length = float(samples[-1]), int(ending.argmax())
+        ending = (samples[: -longest - 1 : -1] != samples[-1]).tobytes() + b"\1"
+        self.value, self.length = float(samples[-1]), ending.index(1)
         if self.length == len(samples):
             self.length = min(self.length + carried, longest)
         if not carried and b"\1" * (_PROBES_PER_RUN - 1) not in repeats:
