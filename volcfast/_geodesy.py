@@ -4,7 +4,7 @@ Angles are in degrees. Every function broadcasts, and gives a scalar for scalars
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,23 +44,24 @@ class LocalFrame:
         latitude, longitude = _degrees(_position(latitudes, longitudes).reshape(-1, 3).mean(axis=0))
         return cls(float(latitude), float(longitude))
 
-    @cached_property
-    def _centre_and_axes(self) -> tuple[np.ndarray, ...]:
-        return _position(self.latitude, self.longitude), *_axes(self.latitude, self.longitude)
-
     def to_km(self, latitude: ArrayLike, longitude: ArrayLike) -> tuple[Any, Any]:
         """(east, north) of points."""
         return _offsets(self.latitude, self.longitude, latitude, longitude)
 
     def to_degrees(self, east: ArrayLike, north: ArrayLike) -> tuple[Any, Any]:
         """(latitude, longitude) of points: the exact inverse of `to_km`."""
-        centre, eastward, northward, upward = self._centre_and_axes
+        centre, eastward, northward, upward = _centre_and_axes(self)
         on_plane = centre + np.multiply.outer(east, eastward) + np.multiply.outer(north, northward)
         # Drop along the centre's vertical onto the ellipsoid, scaled here to a unit sphere.
         point, up = on_plane * _TO_SPHERE, upward * _TO_SPHERE
         along, excess = point @ up, (point**2).sum(axis=-1) - 1
         drop = excess / (along + np.sqrt(np.maximum(along**2 - (up @ up) * excess, 0)))
         return _degrees(on_plane - np.multiply.outer(drop, upward))
+
+
+@lru_cache(maxsize=64)
+def _centre_and_axes(frame: LocalFrame) -> tuple[np.ndarray, ...]:
+    return _position(frame.latitude, frame.longitude), *_axes(frame.latitude, frame.longitude)
 
 
 def _axes(latitude: ArrayLike, longitude: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
