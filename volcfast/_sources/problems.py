@@ -1,7 +1,10 @@
 """What was wrong with the input, or was left out of it."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+from volcfast._errors import InputError
 
 _log = logging.getLogger(__name__)
 
@@ -52,3 +55,10 @@ class Problems:
         first = self._first.setdefault(problem.source, {}).setdefault(kind, problem)
         if first is problem and not self.quiet:
             problem.log()
+
+
+def raise_for_damage(sources: Iterable[str]) -> None:
+    """End a command that has done what it could, if there are any damaged sources."""
+    if damaged := list(dict.fromkeys(sources)):
+        others = f" and {len(damaged) - 1} more" if len(damaged) > 1 else ""
+        raise InputError(f"damaged input in {damaged[0]}{others}; the rest was processed")

@@ -13,7 +13,7 @@ from volcfast._errors import InputError
 from volcfast._sources.assembly import assemble
 from volcfast._sources.files import Files
 from volcfast._sources.pieces import Piece
-from volcfast._sources.problems import Problem, Problems
+from volcfast._sources.problems import Problem, Problems, raise_for_damage
 from volcfast._sources.segments import Segment, lay_out
 from volcfast._sources.traces import block_from_trace, index_block
 from volcfast._time import HOUR
@@ -62,9 +62,7 @@ class Waveforms:
 
     def raise_if_damaged(self) -> None:
         """End a command that has done what it could, if any of its input was damaged."""
-        if damaged := list(dict.fromkeys(each.source for each in self.problems if each.damage)):
-            others = f" and {len(damaged) - 1} more" if len(damaged) > 1 else ""
-            raise InputError(f"damaged input in {damaged[0]}{others}; the rest was processed")
+        raise_for_damage(each.source for each in self.problems if each.damage)
 
     def read(
         self,

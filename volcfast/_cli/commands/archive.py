@@ -48,6 +48,7 @@ def command(
     from volcfast._archive.day import Recipe
     from volcfast._archive.sds import Archive, ArchiveReader
     from volcfast._pipeline import results
+    from volcfast._sources.problems import raise_for_damage
     from volcfast._tables.values import parse_time
     from volcfast._threads import thread_count
     from volcfast._time import DAY
@@ -80,6 +81,4 @@ def command(
         click.echo(f"Days processed: {len(jobs)}. Already done: {done}.")
         results.export(store, out, analyst.locator, ArchiveReader(index), [root])
         click.echo("\n".join(results.summarise(store, out, analyst)))
-    if damaged:
-        others = f" and {len(damaged) - 1} more" if len(damaged) > 1 else ""
-        raise InputError(f"damaged input in {damaged[0]}{others}; the rest was processed")
+    raise_for_damage(damaged)
