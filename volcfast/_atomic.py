@@ -38,6 +38,8 @@ def check_writable(path: Path, inputs: Iterable[str | os.PathLike[str] | None]) 
 def _make_room(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path} cannot be written: it is a folder")
+    if path.exists() and not path.is_file():  # replacing /dev/null would destroy it
+        raise InputError(f"{path} cannot be written: it is not a regular file")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError) as error:
