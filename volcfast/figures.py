@@ -12,8 +12,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from volcfast._catalog import comparison_figure
 from volcfast._catalog.comparison import compare_catalogs
+from volcfast._catalog.comparison_figure import comparison_figure
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store_reader import StoreReader
 from volcfast._classify.figures import evaluation_figure
@@ -155,12 +155,10 @@ def plot_comparison(
 
     Given a learned locator's `training` catalogue, it adds success against training density.
     """
+    ours, theirs = _events(catalog), _events(reference)
     known = None if training is None else _events(training)
-    return comparison_figure.plot_comparison(
-        compare_catalogs(
-            _events(catalog), _events(reference), tolerance_s=tolerance_s, training=known
-        )
-    )
+    comparison = compare_catalogs(ours, theirs, tolerance_s=tolerance_s, training=known)
+    return comparison_figure(comparison)
 
 
 def plot_confusion(true_labels: Iterable[str], predicted_labels: Iterable[str]) -> Figure:

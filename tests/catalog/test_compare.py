@@ -3,7 +3,7 @@ import json
 import pytest
 
 from volcfast._catalog.comparison import compare_catalogs
-from volcfast._catalog.comparison_figure import plot_comparison
+from volcfast._catalog.comparison_figure import comparison_figure
 from volcfast._catalog.export import write_catalog
 from volcfast._catalog.matching import match_events
 from volcfast._errors import InputError
@@ -85,7 +85,7 @@ def test_text_and_figure(cli, paths, tmp_path):
 
 
 def test_the_figure_shows_the_scores():
-    figure = plot_comparison(compare_catalogs(FOUND, REFERENCE, tolerance_s=2, training=TRAINING))
+    figure = comparison_figure(compare_catalogs(FOUND, REFERENCE, tolerance_s=2, training=TRAINING))
     errors, density = figure.axes
     assert errors.lines[0].get_ydata().tolist() == [0, 0.25, 0.5, 0.75, 0.75]
     assert [bar.get_height() for bar in density.patches] == [0, 1]

@@ -12,7 +12,7 @@ from volcfast._catalog.comparison import SUCCESS_KM, Comparison
 _SMALLEST_ERROR_KM = 0.01
 
 
-def plot_comparison(comparison: Comparison) -> Figure:
+def comparison_figure(comparison: Comparison) -> Figure:
     """The cumulative error curve, and success against training density if that is known."""
     scores = comparison.scores()
     density = scores.get("training_density")

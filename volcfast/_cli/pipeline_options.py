@@ -6,17 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from volcfast._cli.shared import Decorator, stacked
+from volcfast._cli.shared import file_option, out_folder_option, stacked, threads_option
 from volcfast._errors import InputError
 from volcfast._locate.methods import LOCATION_METHODS
 from volcfast._settings import Settings
 
 if TYPE_CHECKING:
     from volcfast._pipeline.analyst import Analyst
-
-
-def _file(flag: str, help: str) -> Decorator:
-    return click.option(flag, type=Path, metavar="FILE", help=help)
 
 
 setting_options = stacked(
@@ -28,21 +24,23 @@ setting_options = stacked(
         help="The band that the events occupy, in Hz.  [default: 1 15]",
     ),
     click.option("--vp", "vp_km_s", type=float, metavar="KM_S", help="P velocity.  [default: 4]"),
-    _file("--velocity", "A 1-D model instead: depth_km,vp_km_s,vs_km_s."),
-    _file("--model", "A classifier from `train`.  [default: the starter model]"),
-    _file("--locator", "A learned locator from `train-locator`."),
+    file_option("--velocity", "A 1-D model instead: depth_km,vp_km_s,vs_km_s."),
+    file_option("--model", "A classifier from `train`.  [default: the starter model]"),
+    file_option("--locator", "A learned locator from `train-locator`."),
     click.option(
         "--location", type=click.Choice(LOCATION_METHODS), help="How to locate.  [default: auto]"
     ),
-    _file("--corrections", "A table of station corrections."),
-    _file("--config", "TOML settings, as `config` writes them. Flags override it."),
+    file_option("--corrections", "A table of station corrections."),
+    file_option("--config", "TOML settings, as `config` writes them. Flags override it."),
 )
 
 pipeline_options = stacked(
-    _file("--stations", "Coordinates, as a table or StationXML. Without them nothing is located."),
-    click.option("--out", required=True, type=Path, metavar="DIR", help="The output folder."),
+    file_option(
+        "--stations", "Coordinates, as a table or StationXML. Without them nothing is located."
+    ),
+    out_folder_option,
     setting_options,
-    click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Cores to use."),
+    threads_option,
 )
 
 

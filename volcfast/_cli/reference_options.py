@@ -8,7 +8,7 @@ import click
 
 from volcfast._atomic import check_writable
 from volcfast._cli.pipeline_options import settings_from
-from volcfast._cli.shared import Decorator, stacked
+from volcfast._cli.shared import file_option, inputs_argument, stacked
 
 if TYPE_CHECKING:
     from volcfast._locate.examples import Example
@@ -16,20 +16,20 @@ if TYPE_CHECKING:
     from volcfast._sources.waveforms import Waveforms
 
 
-def _file(flag: str, help: str, *, required: bool = True) -> Decorator:
-    return click.option(flag, type=Path, required=required, metavar="FILE", help=help)
-
-
 # --out, and the arguments of `load_examples`.
 reference_options = stacked(
-    click.argument("inputs", nargs=-1, required=True, type=Path, metavar="INPUT..."),
-    _file("--stations", "Coordinates, as a table or StationXML."),
-    _file("--catalog", "The reference: time, latitude, longitude, depth_km; or QuakeML."),
-    _file("--out", "The file to write."),
+    inputs_argument,
+    file_option("--stations", "Coordinates, as a table or StationXML.", required=True),
+    file_option(
+        "--catalog",
+        "The reference: time, latitude, longitude, depth_km; or QuakeML.",
+        required=True,
+    ),
+    file_option("--out", "The file to write.", required=True),
     click.option("--band", type=(float, float), metavar="LOW HIGH", help="As for `run`."),
     click.option("--vp", "vp_km_s", type=float, metavar="KM_S", help="As for `run`."),
-    _file("--velocity", "As for `run`.", required=False),
-    _file("--config", "As for `run`.", required=False),
+    file_option("--velocity", "As for `run`."),
+    file_option("--config", "As for `run`."),
 )
 
 

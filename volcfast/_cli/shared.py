@@ -1,5 +1,6 @@
 """Small pieces that unrelated commands have in common."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,23 @@ Decorator = Callable[[Any], Any]
 
 _FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
+inputs_argument = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
+out_folder_option = click.option(
+    "--out", required=True, type=Path, metavar="DIR", help="The output folder."
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="Cores to use."
+)
+
+
+class NumberRange(click.FloatRange):
+    """A `FloatRange` that refuses NaN, which no comparison finds to be out of range."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
 
 def stacked(*options: Decorator) -> Decorator:
     """One decorator that adds several options, in this order."""
@@ -25,7 +43,14 @@ def stacked(*options: Decorator) -> Decorator:
     return decorate
 
 
+def file_option(flag: str, help: str, *, required: bool = False) -> Decorator:
+    """An option that names a file."""
+    return click.option(flag, type=Path, required=required, metavar="FILE", help=help)
+
+
 def figure_option(subject: str) -> Decorator:
+    """--figure, whose suffix is checked before the long work."""
+
     def check(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
         if path and path.suffix.lower() not in _FIGURE_SUFFIXES:
             raise InputError(f"{path}: a figure's name must end in {', '.join(_FIGURE_SUFFIXES)}")

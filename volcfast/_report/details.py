@@ -18,15 +18,16 @@ from volcfast._time import DAY
 
 MOST_EVENTS = 200
 MOST_BYTES = 10_000_000
+MOST_SECONDS = 30.0
 
 # CPU seconds. Each rate is a small part of what the pipeline spends on the same thing.
-_LEAST_S, _PER_CHANNEL_DAY_S, _PER_EVENT_S, _MOST_S = 1.0, 0.005, 0.0003, 30.0
+_LEAST_S, _PER_CHANNEL_DAY_S, _PER_EVENT_S = 1.0, 0.005, 0.0003
 _MOST_POINTS = 3000  # of a trace; a longer one is drawn from its extremes
 
 
 def seconds_allowed(channel_days: float, events: int) -> float:
     """The time for details, which grows with the work that the run has done."""
-    return min(_LEAST_S + _PER_CHANNEL_DAY_S * channel_days + _PER_EVENT_S * events, _MOST_S)
+    return min(_LEAST_S + _PER_CHANNEL_DAY_S * channel_days + _PER_EVENT_S * events, MOST_SECONDS)
 
 
 def pack_details(

@@ -8,15 +8,13 @@ from typing import Any
 import click
 
 from volcfast._atomic import replacing
-from volcfast._cli.shared import figure_option
+from volcfast._cli.shared import figure_option, file_option
 from volcfast._tables.printing import format_table
-
-_FILE = click.Path(path_type=Path)
 
 
 @click.command()
-@click.argument("catalog", type=_FILE)
-@click.argument("reference", type=_FILE)
+@click.argument("catalog", type=Path)
+@click.argument("reference", type=Path)
 @click.option(
     "--tolerance",
     default=2.0,
@@ -24,11 +22,9 @@ _FILE = click.Path(path_type=Path)
     metavar="SECONDS",
     help="How far apart in time two events may be and still match.",
 )
-@click.option(
+@file_option(
     "--training",
-    type=_FILE,
-    metavar="FILE",
-    help="The catalogue that a locator was trained on, to score success against its density.",
+    "The catalogue that a locator was trained on, to score success against its density.",
 )
 @figure_option("the curves")
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
@@ -56,10 +52,10 @@ def command(
     scores = comparison.scores()
     click.echo(json.dumps(scores, indent=2) if as_json else "\n\n".join(_report(scores, tolerance)))
     if figure:
-        from volcfast._catalog.comparison_figure import plot_comparison
+        from volcfast._catalog.comparison_figure import comparison_figure
 
         with replacing(figure) as scratch:
-            plot_comparison(comparison).savefig(scratch, dpi=150)
+            comparison_figure(comparison).savefig(scratch, dpi=150)
 
 
 def _report(scores: dict[str, Any], tolerance_s: float) -> Iterator[str]:

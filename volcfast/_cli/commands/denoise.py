@@ -5,19 +5,18 @@ from pathlib import Path
 import click
 
 from volcfast._atomic import check_writable
+from volcfast._cli.shared import file_option, inputs_argument
 from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
+from volcfast._errors import InputError
 from volcfast._tables.printing import counted
 
 
 @click.command()
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
-@click.option("--out", required=True, type=Path, metavar="FILE", help="The miniSEED file to write.")
+@inputs_argument
+@file_option("--out", "The miniSEED file to write.", required=True)
 @click.option("--method", type=click.Choice(METHODS), default=DEFAULT_METHOD, show_default=True)
-@click.option(
-    "--noise",
-    type=Path,
-    metavar="FILE",
-    help="The same channels with noise alone.  [default: track it from event-free frames]",
+@file_option(
+    "--noise", "The same channels with noise alone.  [default: track it from event-free frames]"
 )
 def command(inputs: tuple[Path, ...], out: Path, method: str, noise: Path | None) -> None:
     """Reduce the noise in waveform files.
@@ -28,8 +27,10 @@ def command(inputs: tuple[Path, ...], out: Path, method: str, noise: Path | None
     from volcfast._sources.waveforms import Waveforms
     from volcfast._sources.writing import write_waveforms
 
-    folders = (path.resolve() for path in (*inputs, noise) if path)
-    check_writable(out, [out] if any(map(out.resolve().is_relative_to, folders)) else [])
+    sources = [path.resolve() for path in (*inputs, noise) if path]
+    if out.is_file() and any(out.resolve().is_relative_to(source) for source in sources):
+        raise InputError(f"--out would overwrite an input, {out}")  # every file in a folder is one
+    check_writable(out, [])
     waveforms = Waveforms(inputs)
     write_waveforms(out, denoise_waveforms(waveforms, method, Waveforms(noise) if noise else None))
     click.echo(f"Denoised {counted(len(waveforms.channels), 'channel')} with {method}: {out}")

@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING
 
 import click
 
+from volcfast._cli.shared import out_folder_option
 from volcfast._errors import InputError
 
 if TYPE_CHECKING:
     from volcfast._catalog.store_reader import StoreReader
     from volcfast._locate.locator import Locator
 
-_DETAIL_SECONDS = 30  # for the report's waveforms: unlike in `run`, it is the job here
-
 _log = logging.getLogger(__name__)
 
 
 @click.command()
 @click.argument("store", type=Path)
-@click.option("--out", required=True, type=Path, metavar="DIR", help="The output folder.")
+@out_folder_option
 @click.option(
     "--data",
     multiple=True,
@@ -35,12 +34,14 @@ def command(store: Path, out: Path, data: tuple[Path, ...]) -> None:
     """
     from volcfast._catalog.store_reader import StoreReader
     from volcfast._pipeline.results import export
+    from volcfast._report.details import MOST_SECONDS
     from volcfast._sources.waveforms import Waveforms
     from volcfast._tables.printing import counted
 
     with StoreReader(store) as opened:
         waveforms, locator = (Waveforms(data), _locator(opened)) if data else (None, None)
-        export(opened, out, locator, waveforms, data, detail_seconds=_DETAIL_SECONDS)
+        # The report is the whole job here, so its waveforms get all the time that they may.
+        export(opened, out, locator, waveforms, data, detail_seconds=MOST_SECONDS)
         click.echo(f"Wrote {counted(sum(opened.label_counts().values()), 'event')} to {out}")
     if waveforms:
         waveforms.raise_if_damaged()

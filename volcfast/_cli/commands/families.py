@@ -1,21 +1,22 @@
-"""`volcfast families`."""
+"""volcfast families"""
 
 from pathlib import Path
 
 import click
 
-from volcfast._atomic import replacing
+from volcfast._atomic import check_writable, replacing
+from volcfast._cli.shared import NumberRange, file_option, out_folder_option
 from volcfast._cli.template_options import template_options
 
 
 @click.command()
-@click.option("--catalog", required=True, type=Path, help="The events to group.")
-@click.option("--out", required=True, type=Path, help="Folder for the table, stacks and figures.")
+@file_option("--catalog", "The events to group.", required=True)
+@out_folder_option
 @click.option(
     "--threshold",
     default=0.7,
     show_default=True,
-    type=click.FloatRange(0, 1),
+    type=NumberRange(0, 1),
     help="Lowest mean similarity at which groups merge.",
 )
 @template_options
@@ -28,13 +29,18 @@ def command(
     threshold: float,
     threads: int | None,
 ) -> None:
-    """Group a catalogue's events into families of similar waveforms."""
+    """Group a catalogue's events into families of similar waveforms.
+
+    Writes families.csv, the similarity matrix, each family's stack, and figures.
+    """
     from volcfast._catalog.reading import read_catalog
     from volcfast._correlate import figures
     from volcfast._correlate.families import check_event_count, find_families, write_families
     from volcfast._correlate.templates import cut_templates
     from volcfast._sources.waveforms import Waveforms
 
+    table = out / "families.csv"
+    check_writable(table, [catalog])
     events = read_catalog(catalog)
     check_event_count(len(events))
     data = Waveforms(inputs)
@@ -51,8 +57,7 @@ def command(
 
     members = sum(len(family.members) for family in grouping.families)
     click.echo(
-        f"{len(grouping.families)} families hold {members} of {len(templates)} events: "
-        f"{out / 'families.csv'}"
+        f"{len(grouping.families)} families hold {members} of {len(templates)} events: {table}"
     )
     if not grouping.families:
         click.echo(f"No two events are as alike as --threshold {threshold:g}.")

@@ -4,18 +4,14 @@ from pathlib import Path
 
 import click
 
+from volcfast._cli.shared import file_option
 from volcfast._errors import InputError
 
 
 @click.command()
-@click.argument(
-    "inputs", nargs=-1, required=True, metavar="PATH...", type=click.Path(path_type=Path)
-)
-@click.option(
-    "--stations",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Also say which of the waveforms' stations have no coordinates in this file.",
+@click.argument("inputs", nargs=-1, required=True, metavar="PATH...", type=Path)
+@file_option(
+    "--stations", "Also say which of the waveforms' stations have no coordinates in this file."
 )
 def command(inputs: tuple[Path, ...], stations: Path | None) -> None:
     """Say what is in waveforms, a model, a store or a table.

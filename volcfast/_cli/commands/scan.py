@@ -1,28 +1,34 @@
-"""`volcfast scan`."""
+"""volcfast scan"""
 
 import logging
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from volcfast._atomic import check_writable
+from volcfast._cli.shared import file_option, out_folder_option
 from volcfast._cli.template_options import template_options
 from volcfast._errors import InputError
 from volcfast._progress import progress
 from volcfast._time import SECOND
 
+if TYPE_CHECKING:
+    from volcfast._correlate.templates import Template
+    from volcfast._sources.waveforms import Waveforms
+
 _log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.option("--catalog", required=True, type=Path, help="The events to use as templates.")
+@file_option("--catalog", "The events to use as templates.", required=True)
 @click.option(
     "--template-data",
     multiple=True,
     type=Path,
     help="The waveforms of those events, if they are not in INPUT. May be repeated.",
 )
-@click.option("--out", required=True, type=Path, help="Folder for the catalogue of matches.")
+@out_folder_option
 @click.option(
     "--mad",
     default=10.0,
@@ -40,7 +46,10 @@ def command(
     length: float | None,
     **options: Any,
 ) -> None:
-    """Find repeats of catalogued events in continuous data."""
+    """Find repeats of catalogued events in continuous data.
+
+    Writes the matches as catalog.csv, catalog.xml (QuakeML) and catalog.geojson.
+    """
     from volcfast._catalog.export import write_catalog
     from volcfast._catalog.reading import read_catalog
     from volcfast._correlate.scanner import scan_waveforms
@@ -49,15 +58,11 @@ def command(
 
     if catalog.resolve().with_suffix("") == out.resolve() / "catalog":
         raise InputError(f"--out would overwrite the catalogue in {out}; choose another folder")
+    check_writable(out / "catalog.csv", [])
     data = Waveforms(inputs)
     source = Waveforms(template_data) if template_data else data
     templates = cut_templates(read_catalog(catalog), source, band=band, length_s=length)
-    wanted = {trace.channel for template in templates for trace in template.traces}
-    usable = {segment.channel for segment in data.segments if segment.sampling_rate > 2 * band[1]}
-    if absent := ", ".join(sorted(wanted - usable)):
-        if not wanted & usable:
-            raise InputError(f"INPUT has none of the templates' channels in the band: {absent}")
-        _log.warning("INPUT has no data in the band for %s.", absent)
+    _check_channels(templates, data, band)
 
     events, reached_ns = [], data.start_ns
     with progress("Scanning", (data.end_ns - data.start_ns) // SECOND, "s") as advance:
@@ -71,3 +76,15 @@ def command(
         click.echo("Nothing reached the threshold on enough channels; see --mad and --min-score.")
     data.raise_if_damaged()
     source.raise_if_damaged()
+
+
+def _check_channels(
+    templates: "list[Template]", data: "Waveforms", band: tuple[float, float]
+) -> None:
+    """Name the templates' channels that cannot be scanned, and stop if that is all of them."""
+    wanted = {trace.channel for template in templates for trace in template.traces}
+    usable = {segment.channel for segment in data.segments if segment.sampling_rate > 2 * band[1]}
+    if absent := ", ".join(sorted(wanted - usable)):
+        if not wanted & usable:
+            raise InputError(f"INPUT has none of the templates' channels in the band: {absent}")
+        _log.warning("INPUT has no data in the band for %s.", absent)

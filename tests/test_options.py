@@ -1,0 +1,25 @@
+"""Checks that the commands make themselves, before the library sees their options."""
+
+import pytest
+
+from tests.sources.made_up import noise, records, save
+
+
+@pytest.mark.parametrize("value", ["nan", "inf", "1.5"])
+def test_a_threshold_must_be_a_number_in_range(cli, tmp_path, value):
+    result = cli("families", tmp_path, "--catalog", "a", "--out", tmp_path, "--threshold", value)
+    assert (result.exit_code, "'--threshold'" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("command", ["scan", "families"])
+def test_an_unusable_output_folder_is_refused_before_any_work(cli, tmp_path, command):
+    (file := tmp_path / "file").touch()
+    result = cli(command, "absent", "--catalog", "absent.csv", "--out", file)
+    assert (result.exit_code, "is not a folder" in result.stderr) == (1, True)
+
+
+def test_denoise_overwrites_nothing_in_an_input_folder(cli, tmp_path):
+    before = save(path := tmp_path / "day" / "a.mseed", *records(noise())).read_bytes()
+    result = cli("denoise", tmp_path, "--out", path)
+    assert (result.exit_code, "would overwrite an input" in result.stderr) == (1, True)
+    assert path.read_bytes() == before
