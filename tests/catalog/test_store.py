@@ -4,13 +4,15 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from volcfast._amplitudes import AmplitudeRow
+from volcfast._catalog.event_json import to_json
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store import Store
 from volcfast._catalog.store_reader import StoreReader
@@ -58,6 +60,16 @@ def test_a_store_of_schema_version_1_opens(tmp_path, events):
         assert list(store.amplitudes()) == [minute(1)]
         assert store.stations == STATIONS
         assert (store.state("position"), store.finished_work()) == (b"42", {"2004-09-24": "f1"})
+
+
+def test_a_cached_property_is_not_stored():
+    @dataclass(frozen=True)
+    class Square:
+        side: int
+        area = cached_property(lambda self: self.side**2)
+
+    square = Square(3)
+    assert (square.area, to_json(square)) == (9, '{"side":3}')
 
 
 def test_only_new_events_are_added_and_reported(path, events):

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any
 
 from volcfast._event import (
@@ -18,29 +19,35 @@ from volcfast._event import (
 
 def to_json(value: object) -> str:
     """JSON of plain values, NumPy values and dataclasses, nested in any way."""
-    return json.dumps(value, default=_plain, separators=(",", ":"))
+    return json.dumps(value, default=to_plain, separators=(",", ":"))
 
 
 def event_from_json(text: str) -> Event:
     """The event that `to_json` was given."""
-    fields = json.loads(text)
+    stored = json.loads(text)
     for name, part in _PARTS.items():
-        fields[name] = fields[name] and part(**fields[name])
-    fields["onsets"] = tuple(Pick(**pick) for pick in fields["onsets"])
-    fields["track"] = tuple(_origin(**origin) for origin in fields["track"])
-    fields["missing_stations"] = tuple(fields["missing_stations"])
-    fields["flags"] = tuple(fields["flags"])
-    return Event(**fields)
+        stored[name] = stored[name] and part(**stored[name])
+    stored["onsets"] = tuple(Pick(**pick) for pick in stored["onsets"])
+    stored["track"] = tuple(_origin(**origin) for origin in stored["track"])
+    stored["missing_stations"] = tuple(stored["missing_stations"])
+    stored["flags"] = tuple(stored["flags"])
+    return Event(**stored)
 
 
-def _plain(value: Any) -> object:
+def to_plain(value: Any) -> object:
+    """What `json.dumps` is to write for a dataclass, a mapping or a NumPy value."""
     if is_dataclass(value):
-        return vars(value)
+        return {name: getattr(value, name) for name in _field_names(value.__class__)}
     if isinstance(value, Mapping):
         return dict(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"{type(value).__name__} cannot be stored as JSON")
+
+
+@cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind))
 
 
 def _origin(*, ellipse: Any, flags: list[str], picks: list[Any], **rest: Any) -> Origin:

@@ -8,10 +8,11 @@ import base64
 import json
 import struct
 import zlib
-from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
+
+from volcfast._catalog.event_json import to_plain
 
 _FASTEST = 1  # higher levels take several times as long to save a twentieth
 
@@ -21,10 +22,8 @@ def pack(value: object) -> str:
     arrays = bytearray()
 
     def plain(item: Any) -> object:
-        if is_dataclass(item):
-            return vars(item)
         if not isinstance(item, np.ndarray):
-            return item.item()
+            return to_plain(item)
         place = [item.dtype.name, len(arrays), item.shape]
         arrays.extend(item.astype(item.dtype.newbyteorder("<"), copy=False).tobytes())
         return {"$array": place}
