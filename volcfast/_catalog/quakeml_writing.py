@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 from urllib.parse import quote
@@ -38,21 +38,13 @@ def event_element(event: Event, fields: Mapping[str, Any]) -> str:
     """The <event> of an event whose flat `fields` are at hand."""
     identifier = EVENT_PREFIX + _in_uri(event.event_id)
     lines = [f'<event publicID="{identifier}">', *_descriptions(fields)]
-    lines += (_pick(pick, f"{identifier}/onset/{n}") for n, pick in enumerate(event.onsets))
+    lines += _picks(event.onsets, f"{identifier}/onset")
     if event.origin:
-        lines.append(_element("preferredOriginID", f"{identifier}/origin"))
-        lines += _origin(event.origin, f"{identifier}/origin")
+        lines.append(f"<preferredOriginID>{identifier}/origin</preferredOriginID>")
+        lines += _origin(event.origin, fields, f"{identifier}/origin")
     for number, origin in enumerate(event.track):
-        lines += _origin(origin, f"{identifier}/track/{number}")
-    lines.append(
-        "".join(_element(f"vf:{name}", fields[name]) for name in _EXTRAS if name in fields)
-    )
-    lines += (
-        f'<vf:probability label="{_escaped(name.removeprefix(PROBABILITY))}">{value}'
-        "</vf:probability>"
-        for name, value in fields.items()
-        if name.startswith(PROBABILITY)
-    )
+        lines += _origin(origin, flatten_origin(origin), f"{identifier}/track/{number}")
+    lines += _extras(event, fields)
     return "\n ".join(lines) + "\n</event>\n"
 
 
@@ -66,31 +58,32 @@ def _descriptions(fields: Mapping[str, Any]) -> Iterator[str]:
         yield _comment(fields["note"])
 
 
-def _origin(origin: Origin, identifier: str) -> Iterator[str]:
-    fields = flatten_origin(origin)
-    yield from (_pick(pick, f"{identifier}/pick/{n}") for n, pick in enumerate(origin.picks))
+def _extras(event: Event, fields: Mapping[str, Any]) -> Iterator[str]:
+    yield "".join([_element(f"vf:{name}", fields[name]) for name in _EXTRAS if name in fields])
+    for label in event.classification.probabilities if event.classification else ():
+        if (chance := fields.get(PROBABILITY + label)) is not None:
+            yield f'<vf:probability label="{_escaped(label)}">{chance}</vf:probability>'
+
+
+def _origin(origin: Origin, fields: Mapping[str, Any], identifier: str) -> Iterator[str]:
+    yield from _picks(origin.picks, f"{identifier}/pick")
     yield f'<origin publicID="{identifier}">{_time(origin.time_ns)}'
-    yield "".join(_quantity(name, fields[name]) for name in ("latitude", "longitude"))
-    if fields["depth_km"] is not None:
-        yield _quantity("depth", _metres(fields["depth_km"]), _metres(fields["depth_error_km"]))
-    if fields["horizontal_error_km"] is not None:
+    yield "".join(_quantity(name, fields.get(name)) for name in ("latitude", "longitude"))
+    if (depth_km := fields.get("depth_km")) is not None:
+        yield _quantity("depth", _metres(depth_km), _metres(fields.get("depth_error_km")))
+    if fields.get("horizontal_error_km") is not None:
         yield _uncertainty(fields)
     stations = _element("usedStationCount", fields["location_stations"])
-    yield f"<quality>{stations}{_element('azimuthalGap', fields['azimuthal_gap_deg'])}</quality>"
+    gap = _element("azimuthalGap", fields.get("azimuthal_gap_deg"))
+    yield f"<quality>{stations}{gap}</quality>"
     if origin.method:
         yield _element("methodID", METHOD_PREFIX + _in_uri(origin.method))
     status = "rejected" if origin.flags else "preliminary"
     yield f"<evaluationMode>automatic</evaluationMode><evaluationStatus>{status}</evaluationStatus>"
-    for number, pick in enumerate(origin.picks):
-        known = pick.residual_s is not None and math.isfinite(pick.residual_s)
-        yield (
-            f'<arrival publicID="{identifier}/arrival/{number}">'
-            f"<pickID>{identifier}/pick/{number}</pickID>{_element('phase', pick.phase)}"
-            f"{f'<timeResidual>{pick.residual_s:.4f}</timeResidual>' if known else ''}</arrival>"
-        )
+    yield from _arrivals(origin.picks, identifier)
     if origin.flags:
         yield _comment(f"Unreliable location: {', '.join(origin.flags)}")
-        yield _element("vf:location_flags", fields["location_flags"])
+        yield _element("vf:location_flags", fields.get("location_flags"))
     yield "</origin>"
 
 
@@ -99,8 +92,8 @@ def _uncertainty(fields: Mapping[str, Any]) -> str:
     children = {
         "horizontalUncertainty": major,
         "maxHorizontalUncertainty": major,
-        "minHorizontalUncertainty": _metres(fields["ellipse_minor_km"]),
-        "azimuthMaxHorizontalUncertainty": fields["ellipse_azimuth_deg"],
+        "minHorizontalUncertainty": _metres(fields.get("ellipse_minor_km")),
+        "azimuthMaxHorizontalUncertainty": fields.get("ellipse_azimuth_deg"),
         "preferredDescription": "uncertainty ellipse",
         "confidenceLevel": CONFIDENCE_PERCENT,
     }
@@ -108,19 +101,31 @@ def _uncertainty(fields: Mapping[str, Any]) -> str:
     return f"<originUncertainty>{content}</originUncertainty>"
 
 
-def _pick(pick: Pick, identifier: str) -> str:
-    return (
-        f'<pick publicID="{identifier}">{_time(pick.time_ns)}'
-        f"{_waveform(pick.channel)}{_element('phaseHint', pick.phase or None)}"
-        "<evaluationMode>automatic</evaluationMode></pick>"
-    )
+def _arrivals(picks: Sequence[Pick], identifier: str) -> Iterator[str]:
+    for number, pick in enumerate(picks):
+        known = pick.residual_s is not None and math.isfinite(pick.residual_s)
+        residual = f"<timeResidual>{pick.residual_s:.4f}</timeResidual>" if known else ""
+        yield (
+            f'<arrival publicID="{identifier}/arrival/{number}">'
+            f"<pickID>{identifier}/pick/{number}</pickID>"
+            f"<phase>{_escaped(pick.phase)}</phase>{residual}</arrival>"
+        )
+
+
+def _picks(picks: Sequence[Pick], prefix: str) -> list[str]:
+    return [
+        f'<pick publicID="{prefix}/{number}">{_time(pick.time_ns)}'
+        f"{_pick_details(pick.channel, pick.phase)}</pick>"
+        for number, pick in enumerate(picks)
+    ]
 
 
 @lru_cache(maxsize=1024)
-def _waveform(channel: str) -> str:
+def _pick_details(channel: str, phase: str) -> str:
     codes = zip(_CODE_NAMES, [*channel.split("."), "", "", ""], strict=False)
     attributes = " ".join(f'{name}="{_escaped(code[:_LONGEST_CODE])}"' for name, code in codes)
-    return f"<waveformID {attributes}/>"
+    hint = _element("phaseHint", phase or None)
+    return f"<waveformID {attributes}/>{hint}<evaluationMode>automatic</evaluationMode>"
 
 
 def _time(time_ns: int) -> str:
@@ -141,6 +146,7 @@ def _element(tag: str, value: object) -> str:
     return f"<{tag}>{_escaped(value) if isinstance(value, str) else value}</{tag}>"
 
 
+@lru_cache(maxsize=1024)  # most text, such as labels, notes and flags, repeats
 def _escaped(text: str) -> str:
     """Text as XML. Characters that XML cannot hold at all become U+FFFD."""
     return _NOT_PLAIN.sub(lambda match: _ENTITIES.get(match[0], "\ufffd"), text)

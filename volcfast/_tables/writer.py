@@ -4,6 +4,7 @@ import csv
 import os
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from volcfast._atomic import replacing
 
@@ -21,12 +22,12 @@ def write_table(
     """
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_guard, header))
-        writer.writerows(map(_guard, row) for row in rows)
+        writer.writerows(
+            [_guard(cell) if isinstance(cell, str) else cell for cell in row]
+            for row in chain([header], rows)
+        )
 
 
-def _guard(cell: object) -> object:
-    if not isinstance(cell, str):
-        return cell
+def _guard(cell: str) -> str:
     cell = cell.strip().replace("\r", "\n")
     return "'" + cell if cell.startswith(GUARDED_STARTS) and not _NUMBER.fullmatch(cell) else cell
