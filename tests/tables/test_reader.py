@@ -28,6 +28,12 @@ def test_encodings_and_line_ends(read, encoding, newline, caplog):
     assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
+def test_a_stray_byte_does_not_spoil_the_rest_of_utf8(read, caplog):
+    content = "name,depth\nChillán,1\nPuyehue-Cordón,2\n".encode() + "Peña,3".encode("cp1252")
+    assert read(content) == [("Chillán", 1), ("Puyehue-Cordón", 2), ("Peña", 3)]
+    assert "has bytes that are not UTF-8" in caplog.text
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -62,6 +68,7 @@ def test_other_numbers_tell_decimals_from_thousands(read, text, expected):
     ("content", "message"),
     [
         ("name\tdepth\na\t1,432", "line 2: depth_km '1,432' is ambiguous; write 1432 or 1.4320"),
+        ("name,depth\na,\uff11\uff0c\uff14\uff13\uff12", "'1,432' is ambiguous"),
         ("name,depth\n\na,1,5", "line 3: 3 values under 2 headings"),
         ("name,depth\na,deep", "line 2: depth_km: 'deep' is not a number"),
         ("name,depth\na", "line 2: depth_km is blank"),

@@ -40,6 +40,7 @@ def test_nanoseconds_are_kept():
         (parse_number, "1\u00a0432,5", 1432.5),
         (parse_number, "1.234.567,5", 1234567.5),
         (parse_number, "1,432.5", 1432.5),
+        (parse_latitude, "\uff13\uff18\uff0e\uff15\uff33", -38.5),
         (parse_latitude, "38.675 S", -38.675),
         (parse_latitude, "s38,675°", -38.675),
         (parse_latitude, "38°40'30\"S", -38.675),

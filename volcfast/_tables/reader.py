@@ -15,7 +15,12 @@ from volcfast._tables.header import Header, Synonyms, find_header, is_comment, s
 from volcfast._tables.text import read_text
 from volcfast._tables.writer import GUARDED_STARTS
 
-Value = TypeVar("Value")
+_Value = TypeVar("_Value")
+
+COORDINATES: Synonyms = {
+    "latitude": ("lat", "latitud", "stla", "evla"),
+    "longitude": ("lon", "long", "lng", "longitud", "stlo", "evlo"),
+}
 
 _NO_NUMBER = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null"})
 # What a spreadsheet saves for a formula that failed, such as #DIV/0! or #N/A, in any language.
@@ -73,7 +78,7 @@ class Row:
 
     def number(self, name: str) -> float:
         """The cell as a finite number, in the unit that ends `name`."""
-        text = self.text(name)
+        text = values.to_ascii(self.text(name))
         position, scale = self._table.header.columns[name]
         if text[-1].isalpha() and (measure := split_unit(name, text)):
             text, scale = measure
@@ -101,7 +106,7 @@ class Row:
         latitude = self.parse("latitude", values.parse_latitude)
         return latitude, self.parse("longitude", values.parse_longitude)
 
-    def parse(self, name: str, parser: Callable[[str], Value]) -> Value:
+    def parse(self, name: str, parser: Callable[[str], _Value]) -> _Value:
         """Apply a parser to the cell, adding the file, line and column to its complaint."""
         return self._parsed(name, self.text(name), parser)
 
@@ -117,17 +122,11 @@ class Row:
         """An error to raise that names this row's file and line."""
         return InputError(f"{self._table.path}, line {self.line}: {message}")
 
-    def _parsed(self, name: str, text: str, parser: Callable[[str], Value]) -> Value:
+    def _parsed(self, name: str, text: str, parser: Callable[[str], _Value]) -> _Value:
         try:
             return parser(text)
         except InputError as error:
             raise self.error(f"{name}: {error}") from None
-
-
-COORDINATES: Synonyms = {
-    "latitude": ("lat", "latitud", "stla", "evla"),
-    "longitude": ("lon", "long", "lng", "longitud", "stlo", "evlo"),
-}
 
 
 def read_table(

@@ -15,6 +15,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as "surrogateescape" decodes one
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 _log = logging.getLogger(__name__)
@@ -35,8 +36,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
     try:
         text = _decode(raw, path).rstrip("\x00\x1a")  # DOS tools end a file with Ctrl-Z
     except (UnicodeDecodeError, LookupError):
-        text = "\x00"
-    if "\x00" in text:
+        text = None
+    if text is None or "\x00" in text:
         raise InputError(f"{path}: not a text file in a known encoding; save it as UTF-8")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
@@ -48,6 +49,7 @@ def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
         if raw.startswith(mark):
             return raw.decode(encoding)
     head = raw[:400]
+    # Without a mark, UTF-16 shows in the zero that goes with each ASCII character.
     for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return raw.decode(encoding)
@@ -57,6 +59,20 @@ def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
         declared = _DECLARED_ENCODING.match(head)
     if declared and not declared[1].lower().startswith(b"utf"):
         return raw.decode(declared[1].decode())
-    if b"\x00" not in raw:
+    # What holds a zero is about to be refused as binary, and needs no warning first.
+    return _western(raw) if b"\x00" in raw else _decode_legacy(raw, path)
+
+
+def _decode_legacy(raw: bytes, path: str | os.PathLike[str]) -> str:
+    """Windows-1252: all of it, or just the stray bytes of what is mostly UTF-8."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    if 2 * len(_STRAY_BYTE.findall(text)) >= beyond_ascii:
         _log.warning("%s is not UTF-8; reading it as Windows-1252 (Western European)", path)
+        return _western(raw)
+    _log.warning("%s has bytes that are not UTF-8; reading those as Windows-1252", path)
+    return _STRAY_BYTE.sub(lambda byte: _western(byte[0].encode(errors="surrogateescape")), text)
+
+
+def _western(raw: bytes) -> str:
     return raw.decode("cp1252", errors="replace")

@@ -7,8 +7,10 @@ from datetime import date, timedelta
 from volcfast._errors import InputError
 from volcfast._time import DAY, EPOCH, MINUTE, SECOND
 
-_PLAIN_SIGNS = str.maketrans(
+# Typeset signs and spaces, and the full-width characters that East Asian keyboards give.
+_TO_ASCII = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2011": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"}
+    | {chr(0xFF01 + place): chr(ord("!") + place) for place in range(94)}
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[ ',.])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
@@ -19,6 +21,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 # An open epoch may be written as the calendar's first or last instant; it must stay printable.
 _EARLIEST_NS = (date.min - EPOCH.date()).days * DAY
 _LATEST_NS = ((date.max - EPOCH.date()).days + 1) * DAY - SECOND
+# A date, then perhaps a time of day and its zone. The year of "24 Sep 2004" is not a time, 20:04.
 _MOMENT = re.compile(
     r"""(?P<date>.+?)
     (?: (?:T|_|,?\ +(?!\d{4}\b)|,) (?P<hour>\d\d?(?=:)|\d\d) :?(?P<minute>\d\d)
@@ -28,6 +31,11 @@ _MOMENT = re.compile(
     |Z)?""",
     re.VERBOSE | re.IGNORECASE,
 )
+
+
+def to_ascii(text: str) -> str:
+    """A number or a time as it would be typed in ASCII."""
+    return text.translate(_TO_ASCII).strip()
 
 
 def ambiguous_mark(text: str) -> str:
@@ -44,7 +52,7 @@ def decimal_mark(text: str) -> str:
 
 def parse_number(text: str) -> float:
     """A finite number. A lone comma or point is the decimal mark; thousands may be grouped."""
-    plain = text.translate(_PLAIN_SIGNS).strip()
+    plain = to_ascii(text)
     grouped = None if _NUMBER.fullmatch(plain) else _GROUPED.fullmatch(plain)
     if grouped and not (grouped["rest"] or "").startswith(grouped["mark"]):
         plain = plain.replace(grouped["mark"], "")
@@ -70,7 +78,7 @@ def parse_longitude(text: str) -> float:
 
 
 def _parse_angle(text: str, hemispheres: str) -> float:
-    plain = text.translate(_PLAIN_SIGNS).strip().upper()
+    plain = to_ascii(text).upper()
     body = plain.strip(hemispheres + " ")
     letters = plain.replace(body, "").replace(" ", "")
     parts = [part for part in _ANGLE_MARKS.split(body) if part]
@@ -92,7 +100,7 @@ def parse_time(text: str) -> int:
     ISO 8601 is read with or without `T` and `Z`. Other orders are read if a month's name or a
     day above 12 leaves no doubt.
     """
-    match = _MOMENT.fullmatch(text.translate(_PLAIN_SIGNS).strip())
+    match = _MOMENT.fullmatch(to_ascii(text))
     try:
         if match is None:
             raise ValueError(text)
