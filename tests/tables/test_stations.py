@@ -90,3 +90,9 @@ def test_a_network_code_that_no_waveform_could_have_is_refused(tmp_path, network
     (tmp_path / "a.csv").write_text(f"net,sta,lat,lon\n{network},SEP,1,2", encoding="utf-8")
     with pytest.raises(InputError, match=r"line 2: .* is not a network code"):
         read_stations(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("place", [(-122.19, 46.2), (46.2, 562_000), (float("nan"), 0)])
+def test_a_station_made_in_python_has_its_place_checked(place):
+    with pytest.raises(InputError, match="station SEP cannot be at latitude"):
+        Station("UW", "SEP", *place)

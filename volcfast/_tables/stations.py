@@ -21,6 +21,7 @@ _OPTIONAL = {
     "elevation_m": ("elev", "ele", "altitude", "alt", "height", "elevacion", "stel"),
     "start": ("start_time", "start_date", "on_date"),
     "end": ("end_time", "end_date", "off_date"),
+    # These only tell what kind of table this is; see `_from_rows` and `_is_event`.
     "channel": ("cha", "chan"),
     "code": ("station", *_CODE_HEADINGS),
     "time": ("origin_time", "datetime", "event_time"),
@@ -35,7 +36,7 @@ _log = logging.getLogger(__name__)
 class Station:
     """A station's place during [start_ns, end_ns); None leaves that side open.
 
-    An empty `network` matches waveforms of any network.
+    An empty `network` matches waveforms of any network. The elevation is above sea level.
     """
 
     network: str
@@ -45,6 +46,11 @@ class Station:
     elevation_m: float | None = None
     start_ns: int | None = None
     end_ns: int | None = None
+
+    def __post_init__(self) -> None:
+        if not (abs(self.latitude) <= 90 and -180 <= self.longitude <= 360):
+            place = f"latitude {self.latitude}, longitude {self.longitude}"
+            raise InputError(f"station {self.station} cannot be at {place}")
 
     @property
     def code(self) -> str:
@@ -114,14 +120,18 @@ def _from_rows(rows: list[Row]) -> list[Station]:
             continue
         earlier = epochs.setdefault(station.code, {})
         # The sensors of one station may stand apart, so a list of channels cannot conflict.
-        for other, line in () if row.has("channel") else earlier.items():
-            apart = distance_km(
-                station.latitude, station.longitude, other.latitude, other.longitude
-            )
-            if apart > _SAME_PLACE_KM and _overlaps(other, station.start_ns, station.end_ns):
-                raise row.error(f"{station.code} is also on line {line}, {apart:.2f} km away")
+        if not row.has("channel"):
+            _check_one_place(station, earlier, row)
         earlier.setdefault(station, row.line)
     return [station for listed in epochs.values() for station in listed]
+
+
+def _check_one_place(station: Station, earlier: dict[Station, int], row: Row) -> None:
+    """Refuse a row that contradicts one of the station's earlier epochs, given with their lines."""
+    for other, line in earlier.items():
+        apart = distance_km(station.latitude, station.longitude, other.latitude, other.longitude)
+        if apart > _SAME_PLACE_KM and _overlaps(other, station.start_ns, station.end_ns):
+            raise row.error(f"{station.code} is also on line {line}, {apart:.2f} km away")
 
 
 def _from_row(row: Row) -> Station | None:
