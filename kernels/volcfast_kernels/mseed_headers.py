@@ -47,10 +47,19 @@ GOOD, INCOMPLETE, UNUSUAL, INVALID = range(4)
 
 TEXT, INT16, INT32, FLOAT32, FLOAT64, STEIM1, STEIM2 = 0, 1, 3, 4, 5, 10, 11
 SHORTEST_RECORD = 40
-LONGEST_RECORD = 10 << 20
 RATE_TOLERANCE = 1e-4  # rates this close are one rate, as in libmseed
 
-_V2_HEADER = 48
+# Where the fields of each version's fixed header start, in bytes.
+V2_CODES, V2_DATE = 8, 20  # the codes end where the date starts
+_V2_TICKS, _V2_COUNT, _V2_RATE_FACTOR, _V2_RATE_MULTIPLIER = 28, 30, 32, 34
+_V2_ACTIVITY, _V2_CORRECTION, _V2_PAYLOAD, _V2_BLOCKETTES, _V2_HEADER = 36, 40, 44, 46, 48
+_V3_NANOSECONDS, _V3_DATE, _V3_ENCODING, _V3_RATE, _V3_COUNT, _V3_CRC = 4, 8, 15, 16, 24, 28
+V3_CODES_LENGTH, _V3_EXTRAS_LENGTH, _V3_PAYLOAD_LENGTH = 33, 34, 36
+
+_RATE_BLOCKETTE, _FORMAT_BLOCKETTE, _MICROSECOND_BLOCKETTE = 100, 1000, 1001
+_TICK_NS = 100_000
+_DAYS_BEFORE_1970 = 719_162  # since the year 1
+_LONGEST_RECORD = 10 << 20
 _CRC_MASK = 2**32 - 1
 
 
@@ -115,27 +124,29 @@ def _parse_version2(data: Any, size: int, record: Any) -> int:
     if size - at < _V2_HEADER:
         return INCOMPLETE
     # The header's byte order is whichever gives a believable date.
-    big = _is_date(read_uint16(data, at + 20, True), read_uint16(data, at + 22, True))
-    if big == _is_date(read_uint16(data, at + 20, False), read_uint16(data, at + 22, False)):
+    big = _is_date(data, at + V2_DATE, True)
+    if big == _is_date(data, at + V2_DATE, False):
         return UNUSUAL if big else INVALID
-    ticks = read_uint16(data, at + 28, big)
-    if not data[at + 36] & 2:  # the time correction has not been applied yet
-        ticks += read_int32(data, at + 40, big)
-    record.start_ns = _whole_seconds_ns(data, at + 20, big) + 100_000 * ticks
-    record.count = read_uint16(data, at + 30, big)
-    record.rate = _nominal_rate(read_int16(data, at + 32, big), read_int16(data, at + 34, big))
-    record.payload = at + read_uint16(data, at + 44, big)
+    ticks = read_uint16(data, at + _V2_TICKS, big)
+    if not data[at + _V2_ACTIVITY] & 2:  # the time correction has not been applied yet
+        ticks += read_int32(data, at + _V2_CORRECTION, big)
+    record.start_ns = _whole_seconds_ns(data, at + V2_DATE, big) + _TICK_NS * ticks
+    record.count = read_uint16(data, at + _V2_COUNT, big)
+    factor = read_int16(data, at + _V2_RATE_FACTOR, big)
+    record.rate = _nominal_rate(factor, read_int16(data, at + _V2_RATE_MULTIPLIER, big))
+    record.payload = at + read_uint16(data, at + _V2_PAYLOAD, big)
     status = _parse_blockettes(data, size, big, record)
     if status == GOOD:
-        record.stream = _hash(data, at + 8, at + 20, record.encoding)
+        record.stream = _hash(data, at + V2_CODES, at + V2_DATE, record.encoding)
     return status
 
 
 @inline
 def _parse_blockettes(data: Any, size: int, big: bool, record: Any) -> int:
+    """Each holds its kind, the offset of the next, and from its fifth byte what it says."""
     record.end = 0
     parsed = _V2_HEADER
-    offset = read_uint16(data, record.start + 46, big)
+    offset = read_uint16(data, record.start + _V2_BLOCKETTES, big)
     while offset:
         at = record.start + offset
         if offset < parsed:
@@ -143,12 +154,12 @@ def _parse_blockettes(data: Any, size: int, big: bool, record: Any) -> int:
         if at + 8 > size:
             return INCOMPLETE
         kind = read_uint16(data, at, big)
-        if kind == 1000 and 6 <= data[at + 6] <= 20:
+        if kind == _FORMAT_BLOCKETTE and 6 <= data[at + 6] <= 20:  # the length, as a power of 2
             record.encoding, record.big_endian = data[at + 4], data[at + 5] != 0
             record.end = record.start + (1 << data[at + 6])
-        elif kind == 1001:
+        elif kind == _MICROSECOND_BLOCKETTE:
             record.start_ns += 1000 * np.int8(data[at + 5])
-        elif kind == 100:
+        elif kind == _RATE_BLOCKETTE:
             record.rate = np.uint32(read_uint32(data, at + 4, big)).view(np.float32)
         parsed = offset + 8
         offset = read_uint16(data, at + 2, big)
@@ -161,22 +172,23 @@ def _parse_blockettes(data: Any, size: int, big: bool, record: Any) -> int:
 @subroutine
 def _parse_version3(data: Any, size: int, verify: bool, record: Any) -> int:
     at = record.start
-    codes_end = at + SHORTEST_RECORD + data[at + 33]
-    record.payload = codes_end + read_uint16(data, at + 34, False)
-    record.end = record.payload + read_uint32(data, at + 36, False)
-    record.count = read_uint32(data, at + 24, False)
-    if record.end - at > LONGEST_RECORD or record.count > 2 * (record.end - record.payload):
+    codes_end = at + SHORTEST_RECORD + data[at + V3_CODES_LENGTH]
+    record.payload = codes_end + read_uint16(data, at + _V3_EXTRAS_LENGTH, False)
+    record.end = record.payload + read_uint32(data, at + _V3_PAYLOAD_LENGTH, False)
+    record.count = read_uint32(data, at + _V3_COUNT, False)
+    if record.end - at > _LONGEST_RECORD or record.count > 2 * (record.end - record.payload):
         return INVALID
     if record.end > size:
         return INCOMPLETE
-    if verify and _checksum(data, at, record.end) != read_uint32(data, at + 28, False):
+    if verify and _checksum(data, at, record.end) != read_uint32(data, at + _V3_CRC, False):
         return INVALID
-    if not _is_date(read_uint16(data, at + 8, False), read_uint16(data, at + 10, False)):
+    if not _is_date(data, at + _V3_DATE, False):
         return UNUSUAL
-    record.start_ns = _whole_seconds_ns(data, at + 8, False) + read_uint32(data, at + 4, False)
-    rate = np.int64(read_int64(data, at + 16, False)).view(np.float64)
-    record.rate = -1 / rate if rate < 0 else rate
-    record.encoding = data[at + 15]
+    nanoseconds = read_uint32(data, at + _V3_NANOSECONDS, False)
+    record.start_ns = _whole_seconds_ns(data, at + _V3_DATE, False) + nanoseconds
+    rate = np.int64(read_int64(data, at + _V3_RATE, False)).view(np.float64)
+    record.rate = -1 / rate if rate < 0 else rate  # a negative one is a period
+    record.encoding = data[at + _V3_ENCODING]
     record.big_endian = record.encoding >= STEIM1
     record.stream = _hash(data, at + SHORTEST_RECORD, codes_end, record.encoding)
     return GOOD
@@ -184,17 +196,26 @@ def _parse_version3(data: Any, size: int, verify: bool, record: Any) -> int:
 
 @inline
 def _has_version2_signature(data: Any, at: int) -> bool:
+    """Six digits or blanks, a quality letter and a blank, and a possible time of day."""
     for digit in range(at, at + 6):
-        if not (ord("0") <= data[digit] <= ord("9") or data[digit] & ~ord(" ") == 0):
+        if not (ord("0") <= data[digit] <= ord("9") or _is_blank(data[digit])):
             return False
     quality = data[at + 6]
     known = quality == ord("D") or quality == ord("M") or ord("Q") <= quality <= ord("R")
-    timely = data[at + 24] < 24 and data[at + 25] < 60 and data[at + 26] <= 60
-    return known and timely and data[at + 7] & ~ord(" ") == 0
+    clock = at + V2_DATE + 4
+    timely = data[clock] < 24 and data[clock + 1] < 60 and data[clock + 2] <= 60
+    return known and timely and _is_blank(data[at + 7])
 
 
 @inline
-def _is_date(year: int, day: int) -> bool:
+def _is_blank(byte: int) -> bool:
+    """A space or a zero."""
+    return byte & ~ord(" ") == 0
+
+
+@inline
+def _is_date(data: Any, at: int, big: bool) -> bool:
+    year, day = read_uint16(data, at, big), read_uint16(data, at + 2, big)
     return 1900 <= year <= 2100 and 1 <= day <= 366
 
 
@@ -202,7 +223,7 @@ def _is_date(year: int, day: int) -> bool:
 def _whole_seconds_ns(data: Any, at: int, big: bool) -> int:
     """Both versions store the year, the day of the year, the hour, the minute and the second."""
     years = read_uint16(data, at, big) - 1
-    days = 365 * years + years // 4 - years // 100 + years // 400 - 719_162
+    days = 365 * years + years // 4 - years // 100 + years // 400 - _DAYS_BEFORE_1970
     days += read_uint16(data, at + 2, big) - 1
     return (((days * 24 + data[at + 4]) * 60 + data[at + 5]) * 60 + data[at + 6]) * 1_000_000_000
 
@@ -225,7 +246,7 @@ def _hash(data: Any, start: int, end: int, seed: int) -> int:
 
 @inline
 def _checksum(data: Any, start: int, end: int) -> int:
-    """A version 3 record's CRC, with its own field, bytes 28 to 31, taken as zero."""
-    state = crc32c(np.int64(_CRC_MASK), data, start, start + 24)
-    state = crc32c_word(state, read_uint32(data, start + 24, False))
-    return crc32c(state, data, start + 32, end) ^ _CRC_MASK
+    """A version 3 record's CRC, with its own field, which follows the count, taken as zero."""
+    state = crc32c(np.int64(_CRC_MASK), data, start, start + _V3_COUNT)
+    state = crc32c_word(state, read_uint32(data, start + _V3_COUNT, False))
+    return crc32c(state, data, start + _V3_CRC + 4, end) ^ _CRC_MASK

@@ -15,7 +15,7 @@ from volcfast._time import format_time
 from volcfast_kernels import mseed_headers as headers
 from volcfast_kernels.mseed_samples import SCRATCH_SLACK, decode_run
 
-_GEOSCOPE = (12, 13, 14)
+_GEOSCOPE = (12, 13, 14)  # old gain-ranged encodings, which decode to floats
 _DTYPES: dict[int, np.dtype] = {
     headers.TEXT: np.dtype("S1"),
     headers.FLOAT64: np.dtype(np.float64),
@@ -118,14 +118,16 @@ def _unpack(data: np.ndarray) -> np.ndarray | None:
 def _channel_at(data: np.ndarray, start: int) -> str:
     if data[start] == ord("M"):
         codes = start + headers.SHORTEST_RECORD
-        return _version3_channel(data[codes : codes + int(data[start + 33])].tobytes())
-    return _version2_channel(data[start + 8 : start + 20].tobytes())
+        length = int(data[start + headers.V3_CODES_LENGTH])
+        return _version3_channel(data[codes : codes + length].tobytes())
+    return _version2_channel(data[start + headers.V2_CODES : start + headers.V2_DATE].tobytes())
 
 
 @lru_cache(maxsize=4096)
 def _version2_channel(codes: bytes) -> str:
     text = codes.decode("latin-1")
-    return channel_name((text[10:], text[:5], text[5:7], text[7:10]))
+    station, location, channel, network = text[:5], text[5:7], text[7:10], text[10:]
+    return channel_name((network, station, location, channel))
 
 
 @lru_cache(maxsize=4096)
