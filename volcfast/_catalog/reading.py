@@ -32,6 +32,7 @@ _OPTIONAL = {
     "day": ("dy",),
     "minute": ("min", "mn"),
     "second": ("sec", "seconds"),
+    # These only tell a list of stations from a catalogue.
     "station": ("sta",),
     "elevation_m": ("elev",),
 }

@@ -10,7 +10,7 @@ import click
 
 from volcfast._errors import InputError
 
-Decorator = Callable[[Any], Any]
+_Decorator = Callable[[Any], Any]
 
 _FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -32,7 +32,7 @@ class NumberRange(click.FloatRange):
         return number
 
 
-def stacked(*options: Decorator) -> Decorator:
+def stacked(*options: _Decorator) -> _Decorator:
     """One decorator that adds several options, in this order."""
 
     def decorate(function: Any) -> Any:
@@ -43,12 +43,12 @@ def stacked(*options: Decorator) -> Decorator:
     return decorate
 
 
-def file_option(flag: str, help: str, *, required: bool = False) -> Decorator:
+def file_option(flag: str, help: str, *, required: bool = False) -> _Decorator:
     """An option that names a file."""
     return click.option(flag, type=Path, required=required, metavar="FILE", help=help)
 
 
-def figure_option(subject: str) -> Decorator:
+def figure_option(subject: str) -> _Decorator:
     """--figure, whose suffix is checked before the long work."""
 
     def check(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:

@@ -36,14 +36,14 @@ _MOST_CLASSES = 32  # whose probabilities are kept
 
 
 @dataclass(frozen=True)
-class Coded:
+class _Coded:
     """A column with few distinct values: row i holds `values[codes[i]]`."""
 
     values: list[Any]
     codes: np.ndarray
 
     @classmethod
-    def of(cls, cells: Sequence[Hashable]) -> "Coded":
+    def of(cls, cells: Sequence[Hashable]) -> "_Coded":
         """Values are listed commonest first."""
         values = [value for value, _ in Counter(cells).most_common()]
         code_of = {value: code for code, value in enumerate(values)}
@@ -70,13 +70,13 @@ def event_columns(events: Sequence[Event]) -> dict[str, Any]:
         "id": [event.event_id for event in events],
         "time_ms": to_ms(np.array([event.time_ns for event in events], np.int64)),
         "onset_ms": to_ms(np.array([event.onset_ns for event in events], np.int64)),
-        "label": Coded.of([label_of(event) for event in events]),
+        "label": _Coded.of([label_of(event) for event in events]),
         **_probabilities(events),
     }
     columns |= {name: numbers(events, path) for name, path in _NUMBERS.items()}
     for paths, blank in ((_TEXTS, ""), (_LISTS, ())):
         for name, path in paths.items():
-            columns[name] = Coded.of(list(map(_getter(path, blank), events)))
+            columns[name] = _Coded.of(list(map(_getter(path, blank), events)))
     return columns
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from volcfast._classify.verdict import UNKNOWN
 from volcfast._report.columns import UNLABELLED
 
-NO_CLASS = "#7d8590"
+_NO_CLASS = "#7d8590"
 
 # Colours that colour-blind readers can tell apart.
 _OKABE_ITO = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -25,7 +25,7 @@ def class_colours(labels: Iterable[str]) -> dict[str, str]:
     colours = {name: COLOURS[_USUAL[name.casefold()]] for name in classes if _is_usual(name)}
     others = [name for name in classes if not _is_usual(name)]
     colours |= {name: free[place % len(free)] for place, name in enumerate(others)}
-    return colours | {name: NO_CLASS for name in (UNKNOWN, UNLABELLED) if name in named}
+    return colours | {name: _NO_CLASS for name in (UNKNOWN, UNLABELLED) if name in named}
 
 
 def _is_usual(label: str) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from volcfast._block import Block, is_horizontal
 from volcfast._geodesy import LocalFrame, distance_km
 from volcfast._simulate import shapes
-from volcfast._simulate.propagation import Path, propagate
+from volcfast._simulate.propagation import Ray, propagate
 from volcfast._simulate.sites import NOISE_COUNTS, Site, ordinary_site
 from volcfast._simulate.sources import KINDS, Source
 from volcfast._tables.stations import Station
@@ -135,11 +135,11 @@ class Network:
         self, source: Source, wave: np.ndarray, station: Station, site: Site, channel: str
     ) -> Block:
         p_s, s_s = map(float, self.travel_times(source, station))
-        path = Path(p_s, s_s, site, is_horizontal(channel), KINDS[source.kind].sharpness)
+        ray = Ray(p_s, s_s, site, is_horizontal(channel), KINDS[source.kind].sharpness)
         p_ns = source.time_ns + to_ns(p_s)
         start_ns = self._sample_time_before(p_ns - to_ns(_LEAD_S))
         rng = shapes.generator(source.seed, channel, "path")
-        samples = propagate(wave, path, self.sampling_rate, (p_ns - start_ns) / SECOND, rng)
+        samples = propagate(wave, ray, self.sampling_rate, (p_ns - start_ns) / SECOND, rng)
         return Block(channel, start_ns, self.sampling_rate, samples)
 
     def _channels(self, station: Station) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from volcfast._simulate import shapes
 from volcfast._simulate.shapes import log_uniform, wander
 
-Rng = np.random.Generator
+_Rng = np.random.Generator
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ def _filtered(samples: np.ndarray, gain: np.ndarray) -> np.ndarray:
     return np.fft.irfft(np.fft.rfft(samples) * shapes.causal(gain))
 
 
-def _rupture(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
+def _rupture(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """Brune's pulse: the velocity spectrum peaks at the corner frequency."""
     ratio = 1j * _frequencies(times) / source.frequency_hz
     return np.fft.irfft(ratio / (1 + ratio) ** 2)
 
 
-def _resonator_gain(source: Source, times: np.ndarray, rng: Rng, quality: float) -> np.ndarray:
+def _resonator_gain(source: Source, times: np.ndarray, rng: _Rng, quality: float) -> np.ndarray:
     """A fluid-filled crack: a fundamental and a few weaker, unevenly spaced overtones."""
     frequencies, fundamental = _frequencies(times), source.frequency_hz
     gain = shapes.peak(frequencies, fundamental, quality)
@@ -73,7 +73,7 @@ def _resonator_gain(source: Source, times: np.ndarray, rng: Rng, quality: float)
     return gain * shapes.low_pass(frequencies, corner, rng.uniform(0.5, 2.5))
 
 
-def _long_period(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
+def _long_period(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """A resonator rung by a pressure transient, sometimes with a brittle start."""
     quality = min(log_uniform(rng, 1.5, 30), 15 * source.frequency_hz)
     gain = _resonator_gain(source, times, rng, quality)
@@ -83,7 +83,7 @@ def _long_period(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
     return _filtered(push, gain + brittle / np.sqrt(quality))
 
 
-def _sustained(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
+def _sustained(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """The envelope of tremor: it swells, wavers and fades."""
     duration = source.duration_s
     rise = min(log_uniform(rng, 1.5, 25), 0.3 * duration)
@@ -94,13 +94,13 @@ def _sustained(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
     return edges * np.exp(rng.uniform(0.1, 0.35) * slow + rng.uniform(0.1, 0.4) * fast - sag)
 
 
-def _broadband_tremor(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
+def _broadband_tremor(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """A resonator driven without pause by turbulent flow."""
     gain = _resonator_gain(source, times, rng, log_uniform(rng, 1, 12))
     return _filtered(rng.standard_normal(len(times)) * _sustained(source, times, rng), gain)
 
 
-def _harmonic_tremor(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
+def _harmonic_tremor(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """A self-sustained oscillation whose fundamental and overtones glide together."""
     glide = rng.normal(0, 0.25) * (np.minimum(times / source.duration_s, 1) - 0.5)
     jitter = 0.04 * wander(rng, times, 15) + rng.uniform(0.005, 0.04) * wander(rng, times, 1)
@@ -113,7 +113,7 @@ def _harmonic_tremor(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
     return wave * _sustained(source, times, rng)
 
 
-def _rockfall(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
+def _rockfall(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """Countless impacts under a spindle-shaped envelope."""
     progress = np.minimum(times / source.duration_s, 1)
     spindle = np.sin(np.pi * progress ** rng.uniform(0.4, 0.9)) ** 2
@@ -122,7 +122,7 @@ def _rockfall(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
     return _filtered(rng.standard_normal(len(times)) * impacts, gain)
 
 
-def _glitch(source: Source, times: np.ndarray, rng: Rng) -> np.ndarray:
+def _glitch(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """A fault of one instrument: spikes, an offset, a kick to the mass, or radio static."""
     during = times < source.duration_s
     fault = rng.choice(["spikes", "offset", "kick", "static"])
@@ -141,7 +141,7 @@ class Kind(NamedTuple):
     """A kind of source, with the usual range of each of its properties."""
 
     label: str
-    emit: Callable[[Source, np.ndarray, Rng], np.ndarray]
+    emit: Callable[[Source, np.ndarray, _Rng], np.ndarray]
     frequency_hz: tuple[float, float]
     duration_s: tuple[float, float]
     burial_km: tuple[float, float]  # below the stations

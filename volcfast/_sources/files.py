@@ -74,6 +74,6 @@ class Files:
             raise InputError("it is compressed; unpack it first")
         else:
             pieces = list(self._other_formats.index(path, self._problems))
-        if not pieces and not self._problems.mention(path):
+        if not pieces and not self._problems.has_any(path):
             self._problems.skip(path, "it holds no waveform samples")
         yield from pieces

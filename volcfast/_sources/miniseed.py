@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from volcfast._errors import InputError
-from volcfast._sources.pieces import Piece, Request
+from volcfast._sources.pieces import CHANGED, Piece, Request
 from volcfast._sources.problems import Problems
 from volcfast._sources.records import Records, scan
 from volcfast._time import format_time
@@ -103,7 +103,7 @@ class _Extent:
         if len(table) != self.rows or any(
             table["start_ns"][piece.key] != piece.start_ns for piece, _, _ in requests
         ):
-            raise InputError("it changed while it was being read")
+            raise InputError(CHANGED)
         Records(self.name, data, table).fill(requests, problems)
 
 

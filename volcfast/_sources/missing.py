@@ -28,7 +28,7 @@ def find_missing(samples: np.ndarray, sampling_rate: float) -> np.ndarray | None
     shortest = zero_run_length(sampling_rate)
     # A long run of zeros covers several probes in a row, which a signal hardly ever does.
     probes = marked[:: shortest // _PROBES_PER_RUN] == 0
-    if marked is samples and b"\1" * _PROBES_PER_RUN not in probes.tobytes():
+    if marked is samples and not _has_run(probes, _PROBES_PER_RUN):
         return None
     missing = np.isnan(marked)
     runs = runs_of(marked == 0)
@@ -97,17 +97,25 @@ class FlatlineFilter:
         samples, longest = block.samples, zero_run_length(block.sampling_rate)
         carried = self.length if samples[0] == self.value else 0
         probes = samples[:: longest // _PROBES_PER_RUN]
-        repeats = (probes[1:] == probes[:-1]).tobytes()
-        ending = (samples[: -longest - 1 : -1] != samples[-1]).tobytes() + b"\1"
-        self.value, self.length = float(samples[-1]), ending.index(1)
+        self.value, self.length = float(samples[-1]), _final_run(samples[-longest:])
         if self.length == len(samples):
             self.length = min(self.length + carried, longest)
-        if not carried and b"\1" * (_PROBES_PER_RUN - 1) not in repeats:
+        if not carried and not _has_run(probes[1:] == probes[:-1], _PROBES_PER_RUN - 1):
             return [block]
         index = np.arange(len(samples))
         changes = np.append(False, samples[1:] != samples[:-1])
         run_starts = np.maximum.accumulate(np.where(changes, index, -carried))
         return [_part(block, *stretch) for stretch in runs_of(index - run_starts < longest)]
+
+
+def _has_run(mask: np.ndarray, length: int) -> bool:
+    """Whether True comes so many times in a row. Searching bytes is quicker than any NumPy call."""
+    return b"\1" * length in mask.tobytes()
+
+
+def _final_run(samples: np.ndarray) -> int:
+    """How many samples at the end equal the last."""
+    return len(samples) - 1 - (samples != samples[-1]).tobytes().rfind(1)
 
 
 def _part(block: Block, first: int, last: int) -> Block:

@@ -13,7 +13,7 @@ import numpy as np
 
 from volcfast._block import Block
 from volcfast._errors import InputError
-from volcfast._sources.pieces import Piece, Request, Source, is_waveform
+from volcfast._sources.pieces import CHANGED, Piece, Request, Source, is_waveform
 from volcfast._sources.problems import Problems
 from volcfast._sources.traces import block_from_trace, copy_samples, working_dtype
 
@@ -72,7 +72,7 @@ class _WholeFile:
         for request in requests:
             piece = request.piece
             if piece.key >= len(blocks) or len(blocks[piece.key].samples) < piece.length:
-                raise InputError("it changed while it was being read")
+                raise InputError(CHANGED)
             copy_samples(blocks[piece.key].samples, request)
 
 
@@ -88,7 +88,7 @@ class _SacFile:
             offset = _SAC_HEADER_BYTES + skip * self.stored.itemsize
             samples = np.fromfile(self.name, self.stored, len(out), offset=offset)
             if len(samples) < len(out):
-                raise InputError("it changed while it was being read")
+                raise InputError(CHANGED)
             out[:] = samples
 
 

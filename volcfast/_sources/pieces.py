@@ -8,6 +8,8 @@ import numpy as np
 
 from volcfast._sources.problems import Problems
 
+CHANGED = "it changed while it was being read"  # why a source cannot serve its pieces after all
+
 _SLOWEST_RATE, _FASTEST_RATE = 1e-4, 1e6
 
 

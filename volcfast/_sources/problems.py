@@ -39,7 +39,7 @@ class Problems:
     def found(self) -> list[Problem]:
         return [problem for kinds in self._first.values() for problem in kinds.values()]
 
-    def mention(self, source: object) -> bool:
+    def has_any(self, source: object) -> bool:
         return str(source) in self._first
 
     def damage(self, source: object, kind: str, detail: str = "") -> None:

@@ -14,8 +14,9 @@ from volcfast._sources.problems import Problems
 from volcfast._time import SECOND, format_time
 from volcfast_kernels.mseed_headers import RATE_TOLERANCE
 
-# A piece that starts this many samples early repeats a sample; less is a step of the clock.
-_OVERLAP = 0.75
+# A piece that starts this many samples early or late repeats a sample, or has lost one.
+# Less is a step of the clock.
+LEAST_SLIP = 0.75
 
 
 class Placement(NamedTuple):
@@ -76,10 +77,10 @@ def lay_out(pieces: Iterable[Piece], problems: Problems) -> list[Segment]:
             last = segments[-1]
             lead = last.position_of(start_ns) - last.length
             same_rate = abs(piece.sampling_rate / last.sampling_rate - 1) <= RATE_TOLERANCE
-            if same_rate and (lead <= -_OVERLAP or _keeps_time(last, piece, lead)):
+            if same_rate and (lead <= -LEAST_SLIP or _keeps_time(last, piece, lead)):
                 last.place(piece)
                 continue
-            if lead <= -_OVERLAP:
+            if lead <= -LEAST_SLIP:
                 where = f"first at {format_time(start_ns)}; the earlier ones are used"
                 problems.damage(piece.channel, "records of different rates overlap,", where)
                 hidden = math.ceil((last.end_ns - start_ns) * piece.sampling_rate / SECOND)

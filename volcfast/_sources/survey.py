@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from volcfast._block import Block
 from volcfast._progress import progress
+from volcfast._sources.segments import LEAST_SLIP
 from volcfast._sources.waveforms import Waveforms
 from volcfast._time import SECOND
 
@@ -25,8 +26,7 @@ class ChannelSurvey:
     def add(self, block: Block) -> None:
         if self.end_ns is None:
             self.start_ns = block.start_ns
-        # Less than three quarters of a sample is a step of the clock, with nothing lost.
-        elif (gap_ns := block.start_ns - self.end_ns) * block.sampling_rate > 0.75 * SECOND:
+        elif (gap_ns := block.start_ns - self.end_ns) * block.sampling_rate > LEAST_SLIP * SECOND:
             self.gaps += 1
             self.gap_ns += gap_ns
             self.longest_gap = max(self.longest_gap, (gap_ns, self.end_ns))
