@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 from click.testing import CliRunner
 
@@ -19,6 +21,17 @@ def cli():
 
     def invoke(*arguments, input=None):
         words = [str(argument) for argument in arguments]
-        return CliRunner().invoke(main, words, input=input, catch_exceptions=False)
+        try:
+            return CliRunner().invoke(main, words, input=input, catch_exceptions=False)
+        finally:
+            reset_logging()
 
     return invoke
+
+
+def reset_logging():
+    """Undo what a command sets up, which would change what later tests find in `caplog`."""
+    for package in ("volcfast", "volcfast_kernels", "volcfast_export"):
+        logger = logging.getLogger(package)
+        logger.setLevel(logging.NOTSET)
+        logger.handlers.clear()
