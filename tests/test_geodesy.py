@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from volcfast._geodesy import LocalFrame, azimuth_deg, distance_km
+from volcfast._geodesy import LocalFrame, distance_km
 
 CENTRES = [(46.2, -122.2), (0, 0), (51.8, 179.99), (-89.95, 30), (90, 0)]
 
@@ -14,7 +14,7 @@ def test_distances_and_bearings_agree_with_vincentys(centre):
     expected = [geodetics.gps2dist_azimuth(*centre, *point) for point in zip(*points, strict=True)]
     metres, bearings, _ = np.transpose(expected)
     np.testing.assert_allclose(1000 * distance_km(*centre, *points), metres, atol=1)
-    np.testing.assert_allclose(azimuth_deg(*centre, *points), bearings, atol=1e-3)
+    np.testing.assert_allclose(np.degrees(np.arctan2(east, north)) % 360, bearings, atol=1e-3)
 
 
 @pytest.mark.parametrize("centre", CENTRES)

@@ -3,6 +3,7 @@
 Angles are in degrees. Every function broadcasts, and gives a scalar for scalars.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -12,20 +13,15 @@ from numpy.typing import ArrayLike
 
 _EQUATORIAL_RADIUS_KM = 6378.137
 _MEAN_RADIUS_KM = 6371.0088
-_SQUARED_AXIS_RATIO = (1 - 1 / 298.257223563) ** 2
-_TO_SPHERE = np.array([1, 1, _SQUARED_AXIS_RATIO**-0.5]) / _EQUATORIAL_RADIUS_KM
+_AXIS_RATIO = 1 - 1 / 298.257223563
+_DEGREES = 180 / math.pi
+_TO_SPHERE = np.array([1, 1, 1 / _AXIS_RATIO]) / _EQUATORIAL_RADIUS_KM
 
 
 def distance_km(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Any:
     """The distance along the surface, good to a metre up to 300 km."""
     chord = np.linalg.norm(_position(lat2, lon2) - _position(lat1, lon1), axis=-1)
     return 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * _MEAN_RADIUS_KM), 1))
-
-
-def azimuth_deg(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Any:
-    """The bearing of the second point from the first, clockwise from north, in [0, 360)."""
-    east, north = _offsets(lat1, lon1, lat2, lon2)
-    return (np.degrees(np.arctan2(east, north)) + 360) % 360
 
 
 @dataclass(frozen=True)
@@ -41,27 +37,37 @@ class LocalFrame:
     @classmethod
     def around(cls, latitudes: ArrayLike, longitudes: ArrayLike) -> "LocalFrame":
         """The frame centred on the mean of some points."""
-        latitude, longitude = _degrees(_position(latitudes, longitudes).reshape(-1, 3).mean(axis=0))
+        mean = _position(latitudes, longitudes).reshape(-1, 3).mean(axis=0)
+        latitude, longitude = _degrees(*mean)
         return cls(float(latitude), float(longitude))
 
     def to_km(self, latitude: ArrayLike, longitude: ArrayLike) -> tuple[Any, Any]:
         """(east, north) of points."""
-        return _offsets(self.latitude, self.longitude, latitude, longitude)
+        eastward, northward, _ = _axes(self.latitude, self.longitude)
+        chord = _position(latitude, longitude) - _position(self.latitude, self.longitude)
+        return (chord * eastward).sum(axis=-1), (chord * northward).sum(axis=-1)
 
     def to_degrees(self, east: ArrayLike, north: ArrayLike) -> tuple[Any, Any]:
         """(latitude, longitude) of points: the exact inverse of `to_km`."""
-        centre, eastward, northward, upward = _centre_and_axes(self)
-        on_plane = centre + np.multiply.outer(east, eastward) + np.multiply.outer(north, northward)
-        # Drop along the centre's vertical onto the ellipsoid, scaled here to a unit sphere.
-        point, up = on_plane * _TO_SPHERE, upward * _TO_SPHERE
-        along, excess = point @ up, (point**2).sum(axis=-1) - 1
-        drop = excess / (along + np.sqrt(np.maximum(along**2 - (up @ up) * excess, 0)))
-        return _degrees(on_plane - np.multiply.outer(drop, upward))
+        if not (isinstance(east, float) and isinstance(north, float)):  # floats are far quicker
+            east, north = np.asarray(east, float), np.asarray(north, float)
+        centre, eastward, northward, up = _scaled_axes(self)
+        axes = zip(centre, eastward, northward, strict=True)
+        x, y, z = (
+            start + east * per_east + north * per_north for start, per_east, per_north in axes
+        )
+        # Drop along the centre's vertical onto the ellipsoid, which is a unit sphere here.
+        along, excess = x * up[0] + y * up[1] + z * up[2], x * x + y * y + z * z - 1
+        square = along**2 - math.hypot(*up) ** 2 * excess
+        drop = excess / (along + (square * (square > 0)) ** 0.5)
+        return _degrees(x - drop * up[0], y - drop * up[1], (z - drop * up[2]) * _AXIS_RATIO)
 
 
 @lru_cache(maxsize=64)
-def _centre_and_axes(frame: LocalFrame) -> tuple[np.ndarray, ...]:
-    return _position(frame.latitude, frame.longitude), *_axes(frame.latitude, frame.longitude)
+def _scaled_axes(frame: LocalFrame) -> list[list[float]]:
+    """A frame's centre and a km east, north and up, where the ellipsoid is a unit sphere."""
+    place = frame.latitude, frame.longitude
+    return (np.array([_position(*place), *_axes(*place)]) * _TO_SPHERE).tolist()
 
 
 def _axes(latitude: ArrayLike, longitude: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -77,17 +83,11 @@ def _axes(latitude: ArrayLike, longitude: ArrayLike) -> tuple[np.ndarray, np.nda
 
 def _position(latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
     """Earth-centred coordinates (..., 3) of points on the ellipsoid, in kilometres."""
-    direction = _axes(latitude, longitude)[2] * (1, 1, _SQUARED_AXIS_RATIO)
+    direction = _axes(latitude, longitude)[2] * (1, 1, _AXIS_RATIO**2)
     return direction / np.linalg.norm(direction * _TO_SPHERE, axis=-1, keepdims=True)
 
 
-def _degrees(position: np.ndarray) -> tuple[Any, Any]:
-    x, y, z = np.moveaxis(position, -1, 0)
-    latitude = np.arctan2(z, _SQUARED_AXIS_RATIO * np.hypot(x, y))
-    return np.degrees(latitude), np.degrees(np.arctan2(y, x))
-
-
-def _offsets(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> tuple[Any, Any]:
-    eastward, northward, _ = _axes(lat1, lon1)
-    chord = _position(lat2, lon2) - _position(lat1, lon1)
-    return (chord * eastward).sum(axis=-1), (chord * northward).sum(axis=-1)
+def _degrees(x: Any, y: Any, z: Any) -> tuple[Any, Any]:
+    """The latitude and longitude of Earth-centred coordinates, in any unit."""
+    latitude = np.arctan2(z, _AXIS_RATIO**2 * (x * x + y * y) ** 0.5)
+    return latitude * _DEGREES, np.arctan2(y, x) * _DEGREES

@@ -7,7 +7,30 @@ from numba import types
 from numba.extending import intrinsic
 
 from volcfast_kernels.jit import inline
-from volcfast_kernels.simd import FLOATS, INTS, LANES, address, emit_pointer, is_memory
+from volcfast_kernels.simd import (
+    FLOATS,
+    INTS,
+    LANES,
+    MASK,
+    address,
+    emit_pointer,
+    is_memory,
+    lane,
+    load,
+    where,
+)
+
+WINDOW = 2 * LANES
+"""How many neighbouring elements `gather_near` reads at once."""
+
+
+def _emit_lanes(context: Any, builder: Any, indices: Any, element_at: Any) -> Any:
+    """The vector of `element_at(index)` for each lane's index."""
+    result = ir.Constant(context.get_value_type(FLOATS), ir.Undefined)
+    for position in map(ir.IntType(32), range(LANES)):
+        element = element_at(builder.extract_element(indices, position))
+        result = builder.insert_element(result, element, position)
+    return result
 
 
 @intrinsic
@@ -17,14 +40,32 @@ def gather(typing: Any, memory: Any, offsets: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # Plain loads work on every CPU, and are no slower than the gather instruction of x86.
         base = emit_pointer(context, builder, memory, args[0])
-        result = ir.Constant(context.get_value_type(FLOATS), ir.Undefined)
-        for position in map(ir.IntType(32), range(LANES)):
-            element = builder.load(builder.gep(base, [builder.extract_element(args[1], position)]))
-            result = builder.insert_element(result, element, position)
-        return result
+        return _emit_lanes(
+            context, builder, args[1], lambda i: builder.load(builder.gep(base, [i]))
+        )
 
     fits = is_memory(memory) and memory.dtype == types.float32 and offsets == INTS
     return (FLOATS(memory, offsets), emit) if fits else None
+
+
+@intrinsic
+def _permute(typing: Any, values: Any, lanes: Any) -> Any:
+    """The `lanes` of a vector. LLVM makes one instruction of this where the CPU has it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _emit_lanes(context, builder, args[1], lambda i: builder.extract_element(args[0], i))
+
+    return FLOATS(FLOATS, INTS), emit
+
+
+@intrinsic
+def true_lanes(typing: Any, mask: Any) -> Any:
+    """A comparison's result as an integer with one bit per lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(MASK), emit
 
 
 @inline
@@ -32,3 +73,38 @@ def gather_between(memory: Any, offsets: Any, fractions: Any) -> Any:
     """Interpolate from the elements at `offsets` toward the next ones."""
     low = gather(memory, offsets)
     return low + fractions * (gather(address(memory, 1), offsets) - low)
+
+
+@inline
+def _window_around(offsets: Any) -> tuple[int, Any, bool]:
+    """The start of a window around one lane's offset, the offsets from it, and whether all fit."""
+    first = lane(offsets, LANES // 2) - LANES
+    inside = offsets - first
+    return first, inside, LANES > 4 and not true_lanes((inside & -WINDOW) != 0)
+
+
+@inline
+def _from_window(window: Any, inside: Any) -> Any:
+    lanes = inside & (LANES - 1)
+    low, high = _permute(load(window, 0), lanes), _permute(load(window, LANES), lanes)
+    return where(inside < LANES, low, high)
+
+
+@inline
+def gather_near(memory: Any, offsets: Any) -> Any:
+    """`gather`, several times faster when the offsets lie within `LANES` of each other.
+
+    Memory must be readable for `WINDOW` elements on each side of every offset.
+    """
+    first, inside, fits = _window_around(offsets)
+    return _from_window(address(memory, first), inside) if fits else gather(memory, offsets)
+
+
+@inline
+def gather_between_near(memory: Any, offsets: Any, fractions: Any) -> Any:
+    """What `gather_near` is to `gather`, for `gather_between`."""
+    first, inside, fits = _window_around(offsets)
+    if not fits:
+        return gather_between(memory, offsets, fractions)
+    low = _from_window(address(memory, first), inside)
+    return low + fractions * (_from_window(address(memory, first + 1), inside) - low)

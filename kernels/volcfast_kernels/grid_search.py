@@ -2,15 +2,17 @@
 
 A grid fine enough for sharp correlations has millions of nodes. So a coarse cell is scored on
 correlations that are max-pooled to the spread of lags inside it, the best cells are split in
-eight, and so on until a cell spans less than one lag.
+eight, and so on until a cell spans less than one lag. Scoring is fastest where consecutive points
+are neighbours, because their lags then come from a few vectors of each correlation.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from volcfast_kernels.gather import gather, gather_between
-from volcfast_kernels.jit import inline, kernel, subroutine
+from volcfast_kernels.gather import WINDOW, gather_between_near, gather_near, true_lanes
+from volcfast_kernels.jit import kernel, subroutine
 from volcfast_kernels.simd import (
     LANES,
     address,
@@ -20,6 +22,7 @@ from volcfast_kernels.simd import (
     maximum,
     minimum,
     splat,
+    sqrt,
     store,
     to_float32,
     to_int32,
@@ -34,7 +37,6 @@ BEAM = 128
 NEARNESS = 0.1
 """The power of the nearest arrival's weight by which a point's sum is multiplied."""
 
-_FINAL_STEPS = 2  # halvings after a cell has shrunk to one lag
 _BISECTIONS = 24  # the precision of a float32
 
 
@@ -44,133 +46,146 @@ class Pyramid(NamedTuple):
     Pairs are in `np.triu_indices` order, and a positive lag means that the first is the later.
     """
 
-    values: np.ndarray  # (pairs, starts[-1]) float32
-    starts: np.ndarray  # (levels + 1,) int64: the column where each level begins
+    values: np.ndarray  # (pairs, starts[-1] + WINDOW) float32
+    starts: np.ndarray  # (levels + 1,) int64: the column where each level begins, from WINDOW on
     lag_rate: float  # lags per second at level 0, whose middle column is lag zero
-    falloff: float  # an arrival's weight falls as this power of its softened travel time
-    softening_s: float  # added to travel times, so that the weight stays finite at a station
+
+
+def level_starts(lags: int, top: int) -> np.ndarray:
+    """A pyramid's `starts`, for levels 0 to `top`."""
+    widths = [lags]
+    for _ in range(top):
+        widths.append(widths[-1] // 2 + 1)
+    return np.cumsum([WINDOW, *widths], dtype=np.int64)
 
 
 @kernel
-def fill_pyramid(pyramid: Pyramid) -> None:
-    """Make every level from level 0."""
-    starts = pyramid.starts
-    for pair in range(len(pyramid.values)):
+def fill_pyramid(correlations: np.ndarray, pyramid: Pyramid) -> None:
+    """Make every level from the positive part of float32 `correlations` (pairs, lags)."""
+    starts, lags = pyramid.starts, correlations.shape[1]
+    for pair in range(len(correlations)):
+        given = address(correlations, pair * lags)
+        fine = address(pyramid.values, pair * pyramid.values.shape[1] + starts[0])
+        for k in range(lags):
+            fine[k] = max(given[k], np.float32(0))
         for level in range(1, len(starts) - 1):
-            fine = address(pyramid.values, pair * starts[-1] + starts[level - 1])
-            coarse = address(pyramid.values, pair * starts[-1] + starts[level])
-            last, count = starts[level] - starts[level - 1] - 1, starts[level + 1] - starts[level]
+            width, count = starts[level] - starts[level - 1], starts[level + 1] - starts[level]
+            coarse = address(fine, width)
             coarse[0] = max(fine[0], fine[1])
             for k in range(1, count - 1):
                 coarse[k] = max(max(fine[2 * k - 1], fine[2 * k]), fine[2 * k + 1])
-            coarse[count - 1] = max(fine[last - 1], fine[last])
-
-
-@inline
-def _weigh_arrivals(pyramid: Pyramid, times: Any, arrivals: int, weights: Any) -> Any:
-    """Store each arrival's weight, and return the factor that makes the sum a matched filter.
-
-    The factor also favours near sources a little: far ones fit chance coincidences too easily.
-    """
-    norm, nearest = splat(0.0), splat(np.inf)
-    for at in range(0, arrivals * LANES, LANES):
-        away = log2(1.0 + maximum(load(times, at), 0.0) * (1.0 / pyramid.softening_s))
-        weight = exp2(away * -pyramid.falloff)
-        store(weights, at, weight)
-        norm, nearest = norm + weight * weight, minimum(away, nearest)
-    return exp2(nearest * (-NEARNESS * pyramid.falloff)) / norm
+            coarse[count - 1] = max(fine[width - 2], fine[width - 1])
+            fine = coarse
 
 
 @kernel
-def score_points(
-    pyramid: Pyramid,
-    level: int,
-    rays: Rays,
-    points: np.ndarray,
-    scratch: np.ndarray,
-    scores: np.ndarray,
+def weigh_arrivals(
+    rays: Rays, falloff: float, softening_s: float, points: np.ndarray, arrivals: np.ndarray
 ) -> None:
-    """Sum one level's correlations at `points` (3, n) into `scores` (n,), n a multiple of LANES.
+    """Fill `arrivals` (n // LANES, 2, paths, LANES) with times and weights from `points` (3, n).
 
-    Level 0 is interpolated, and the others are read at the nearest lag. `scratch` is
-    (2 * arrivals, LANES) float32.
+    A weight falls as `(1 + time / softening_s) ** -falloff`, and is scaled to make the sum a
+    matched filter that favours near sources a little: far ones fit coincidences too easily.
     """
-    arrivals, starts, shrink = len(rays.tables), pyramid.starts, 0.5**level
-    times, weights = address(scratch, 0), address(scratch, arrivals * LANES)
+    size = len(rays.paths) * LANES
+    for vector in range(len(arrivals)):
+        times = address(arrivals, 2 * size * vector)
+        time_points(rays, points, vector * LANES, times)
+        weights, norm, nearest = address(times, size), splat(0.0), splat(np.inf)
+        for at in range(0, size, LANES):
+            weight = splat(1.0)
+            if falloff:
+                away = log2(1.0 + maximum(load(times, at), 0.0) * (1.0 / softening_s))
+                weight, nearest = exp2(away * -falloff), minimum(away, nearest)
+            store(weights, at, weight)
+            norm += weight * weight
+        favour = exp2(nearest * (-NEARNESS * falloff)) if falloff else splat(1.0)
+        scale = sqrt(favour / norm)
+        for at in range(0, size, LANES):
+            store(weights, at, load(weights, at) * scale)
+
+
+@kernel
+def sum_pairs(pyramid: Pyramid, level: int, arrivals: np.ndarray, scores: np.ndarray) -> None:
+    """Sum one level's correlations into `scores` (n,), for points with these `arrivals`.
+
+    Level 0 is interpolated, and the others are read at the nearest lag.
+    """
+    starts, shrink, size = pyramid.starts, 0.5**level, arrivals.shape[2] * LANES
     rate = np.float32(pyramid.lag_rate * shrink)
-    zero_lag = np.float32(starts[1] // 2 * shrink + (0.5 if level else 0.0))
+    zero_lag = np.float32((starts[1] - starts[0]) // 2 * shrink + (0.5 if level else 0.0))
     last = np.float32(starts[level + 1] - starts[level] - (1.0 if level else 1.01))
-    for first in range(0, len(scores), LANES):
-        time_points(rays, points, first, times)
-        factor = _weigh_arrivals(pyramid, times, arrivals, weights)
+    for vector in range(len(arrivals)):
+        times = address(arrivals, 2 * size * vector)
+        weights = address(times, size)
         total, row = splat(0.0), address(pyramid.values, starts[level])
-        for i in range(0, (arrivals - 1) * LANES, LANES):
+        for i in range(0, size - LANES, LANES):
             later, part = load(times, i) * rate + zero_lag, splat(0.0)
-            for j in range(i + LANES, arrivals * LANES, LANES):
+            for j in range(i + LANES, size, LANES):
                 lag = minimum(maximum(later - load(times, j) * rate, 0.0), last)
                 index = to_int32(lag)
                 if level:
-                    part += load(weights, j) * gather(row, index)
+                    value = gather_near(row, index)
                 else:
-                    part += load(weights, j) * gather_between(row, index, lag - to_float32(index))
-                row = address(row, starts[-1])
+                    value = gather_between_near(row, index, lag - to_float32(index))
+                part += load(weights, j) * value
+                row = address(row, pyramid.values.shape[1])
             total += part * load(weights, i)
-        store(scores, first, total * factor)
+        store(scores, vector * LANES, total)
 
 
 @subroutine
-def _keep_best(points: np.ndarray, scores: np.ndarray, kept: np.ndarray) -> None:
-    """Copy the `BEAM` best of `points` (3, n) into `kept` (3, BEAM). Scores below 0 are out."""
+def _threshold(scores: np.ndarray) -> tuple[float, float]:
+    """Two close scores: at most `BEAM` lie above the second, and the rest above the first."""
     highest = splat(0.0)
     for first in range(0, len(scores), LANES):
         highest = maximum(load(scores, first), highest)
     low, high = np.float32(0.0), lane_max(highest)
     for _ in range(_BISECTIONS):
-        middle, count = np.float32(0.5) * (low + high), splat(0.0)
+        middle, counts = np.float32(0.5) * (low + high), to_int32(splat(0.0))
         for first in range(0, len(scores), LANES):
-            count += where(load(scores, first) > middle, splat(1.0), 0.0)
-        low, high = (middle, high) if lane_sum(count) > BEAM else (low, middle)
-        if lane_sum(count) == BEAM:
+            counts = where(load(scores, first) > middle, counts + 1, counts)
+        count = lane_sum(counts)
+        low, high = (middle, high) if count > BEAM else (low, middle)
+        if count == BEAM:
             break
-    filled = 0
-    for floor, ceiling in ((high, np.float32(np.inf)), (low - np.float32(1e-6), high)):
-        for point in range(len(scores)):
-            if filled < BEAM and floor < scores[point] <= ceiling:
-                for axis in range(3):
-                    kept[axis, filled] = points[axis, point]
-                filled += 1
+    return low - np.float32(1e-6), high
 
 
 @kernel
-def descend(
-    pyramid: Pyramid,
-    rays: Rays,
-    nodes: np.ndarray,
-    node_scores: np.ndarray,
-    cell: float,
-    work: np.ndarray,
-    kept: np.ndarray,
-    scratch: np.ndarray,
-) -> tuple[float, float, float, float]:
-    """From cubes of side `cell` at `nodes`, scored on the top level, to (east, north, depth, sum).
+def split_best(centres: np.ndarray, scores: np.ndarray, side: float, children: np.ndarray) -> None:
+    """Split the `BEAM` best cubes of `centres` (3, n) in eight: `children` (3, 8 * BEAM).
 
-    Correlations must not be negative, and at least `BEAM` nodes must score 0 or more.
-    Float32 work space: `work` (4, 8 * BEAM), `kept` (3, BEAM), `scratch` as above.
+    Scores below 0 are out, and at least `BEAM` must be in.
     """
-    children, scores = work[:3], work[3]
-    _keep_best(nodes, node_scores, kept)
-    for level in range(len(pyramid.starts) - 3, -1 - _FINAL_STEPS, -1):
-        cell *= 0.5
-        for axis in range(3):
-            for corner in range(8):
-                shift = np.float32(cell * ((corner >> axis & 1) - 0.5))
-                for first in range(0, BEAM, LANES):
-                    parents = load(kept, axis * BEAM + first)
-                    store(children, (axis * 8 + corner) * BEAM + first, parents + shift)
-        score_points(pyramid, max(level, 0), rays, children, scratch, scores)
-        _keep_best(children, scores, kept)
-    best = 0
-    for point in range(len(scores)):
-        if scores[point] > scores[best]:
-            best = point
-    return children[0, best], children[1, best], children[2, best], scores[best]
+    low, high = _threshold(scores)
+    filled = 0
+    for floor, ceiling in ((high, np.float32(np.inf)), (low, high)):  # the second takes ties
+        for first in range(0, len(scores), LANES):
+            chosen = true_lanes((load(scores, first) > floor) & (load(scores, first) <= ceiling))
+            while chosen and filled < 8 * BEAM:
+                parent = first + trailing_zeros(chosen)
+                for axis in range(3):
+                    centre, eight = (
+                        centres[axis, parent],
+                        address(children, axis * 8 * BEAM + filled),
+                    )
+                    for corner in range(8):
+                        eight[corner] = centre + np.float32(
+                            side * ((corner >> axis & 1) / 2 - 0.25)
+                        )
+                chosen, filled = chosen & (chosen - 1), filled + 8
+
+
+@kernel
+def rule_out_near(
+    centres: np.ndarray, east: float, north: float, radius: float, scores: np.ndarray
+) -> tuple[int, float]:
+    """Set the scores within `radius` of an epicentre to -1. Returns the rest's count and best."""
+    left, best = splat(0.0), splat(-1.0)
+    for first in range(0, len(scores), LANES):
+        x, y = load(centres, first) - east, load(centres, len(scores) + first) - north
+        outside = x * x + y * y > radius * radius
+        store(scores, first, where(outside, load(scores, first), -1.0))
+        left, best = where(outside, left + 1.0, left), maximum(load(scores, first), best)
+    return int(lane_sum(left)), lane_max(best)

@@ -16,6 +16,7 @@ from volcfast_kernels.simd import (
     address,
     lane,
     lane_max,
+    lane_sum,
     load,
     maximum,
     minimum,
@@ -126,22 +127,23 @@ def _stretch(ball: np.ndarray, mean: np.ndarray, covariance: np.ndarray, points:
 @subroutine
 def _update(points: np.ndarray, weights: Any, mean: np.ndarray, covariance: np.ndarray) -> float:
     """Take the weighted moments, and return the largest change in standard deviations."""
-    count, total, change = points.shape[1], 0.0, 0.0
-    for point in range(count):
-        total += weights[point]
+    count, sums, change = points.shape[1], splat(0.0), 0.0
+    for first in range(0, count, LANES):
+        sums += load(weights, first)
+    total = lane_sum(sums)
     for i in range(3):
-        shift = 0.0
-        for point in range(count):
-            shift += weights[point] * (points[i, point] - mean[i])
-        mean[i] += shift / total
-        change = max(change, abs(shift / total) / math.sqrt(covariance[i, i]))
+        along, sums = address(points, i * count), splat(0.0)
+        for first in range(0, count, LANES):
+            sums += load(weights, first) * (load(along, first) - mean[i])
+        shift = lane_sum(sums) / total
+        mean[i] += shift
+        change = max(change, abs(shift) / math.sqrt(covariance[i, i]))
         for j in range(i + 1):
-            moment = 0.0
-            for point in range(count):
-                moment += (
-                    weights[point] * (points[i, point] - mean[i]) * (points[j, point] - mean[j])
-                )
-            moment = (1.0 - _MEMORY) * moment / total + _MEMORY * covariance[i, j]
+            across, sums = address(points, j * count), splat(0.0)
+            for first in range(0, count, LANES):
+                spread = (load(along, first) - mean[i]) * (load(across, first) - mean[j])
+                sums += load(weights, first) * spread
+            moment = (1.0 - _MEMORY) * lane_sum(sums) / total + _MEMORY * covariance[i, j]
             if i == j:
                 change = max(change, abs(math.sqrt(moment / covariance[i, i]) - 1.0))
             covariance[i, j] = covariance[j, i] = moment
@@ -155,12 +157,14 @@ def sample_posterior(
     ball: np.ndarray,
     mean: np.ndarray,
     covariance: np.ndarray,
+    residuals: np.ndarray,
     work: np.ndarray,
     scratch: np.ndarray,
-) -> tuple[float, float]:
-    """Refine a first `mean` (3,) and `covariance` (3, 3) in place.
+) -> tuple[float, float, float]:
+    """Refine a first `mean` (3,) and `covariance` (3, 3) in place, and fill `residuals`.
 
-    Returns the origin time and stretch at the mean, and leaves its travel times in `scratch`.
+    Returns the origin time, the mean travel time and the mean squared residual, in which wrong
+    arrivals count for little.
 
     `ball` (3, n) fills a ball whose radius is a few standard deviations, with n a multiple of
     LANES. Float32 work space: `work` (4, n) and `scratch` (arrivals, LANES).
@@ -172,5 +176,15 @@ def sample_posterior(
         if _update(points, weights, mean, covariance) < _SETTLED:
             break
     time_arrivals(rays, splat(mean[0]), splat(mean[1]), splat(mean[2]), address(scratch, 0))
-    origin, stretch, _ = _fit_times(evidence, address(scratch, 0))
-    return lane(origin, 0), lane(stretch, 0)
+    origins, stretches, _ = _fit_times(evidence, address(scratch, 0))
+    origin, factor = lane(origins, 0), 1.0 + lane(stretches, 0)
+    total = travel = squares = 0.0
+    for arrival in range(len(residuals)):
+        residual = residuals[arrival] = (
+            evidence.times[arrival] - origin - factor * scratch[arrival, 0]
+        )
+        weight = 1.0 / (evidence.errors[arrival] ** 2 + residual * residual / OUTLIER)
+        total += weight
+        travel += weight * scratch[arrival, 0]
+        squares += weight * residual * residual
+    return origin, travel / total, squares / total

@@ -31,9 +31,9 @@ class Rays(NamedTuple):
     is at depth `top + reach * (i / (n - 1))**2`, and columns run likewise from 0 to `reach`.
     """
 
-    receivers: np.ndarray  # (arrivals, 4) float32: east, north, depth, correction in seconds
-    tables: np.ndarray  # (arrivals,) int64: the index of each arrival's table
-    slowness: np.ndarray  # (tables, depths, distances) float32 in s/km; 1 x 1 when uniform
+    paths: np.ndarray  # (arrivals,) int64: each arrival's row in the next two
+    receivers: np.ndarray  # (paths, 4) float32: east, north, depth, correction in seconds
+    slowness: np.ndarray  # (paths, depths, distances) float32 in s/km; 1 x 1 when uniform
     top: float
     reach: float
 
@@ -51,11 +51,11 @@ def time_arrivals(rays: Rays, east: Any, north: Any, depth: Any, times: Any) -> 
     """Store one vector of travel times per arrival in `times`."""
     _, depths, distances = rays.slowness.shape
     row, down = _on_axis(depth - rays.top, rays.reach, depths)
-    for arrival in range(len(rays.tables)):
-        receiver = address(rays.receivers, 4 * arrival)
+    for arrival in range(len(rays.paths)):
+        receiver = address(rays.receivers, 4 * rays.paths[arrival])
         x, y, z = east - receiver[0], north - receiver[1], depth - receiver[2]
         squared = x * x + y * y
-        table = address(rays.slowness, rays.tables[arrival] * depths * distances)
+        table = address(rays.slowness, rays.paths[arrival] * depths * distances)
         slowness = splat(table[0])
         if distances > 1:
             column, along = _on_axis(sqrt(squared), rays.reach, distances)

@@ -28,7 +28,7 @@ def peaked_correlations(network, source, rng):
     times = reference.straight_times(network.positions, SPEED, source[:, None])[:, 0]
     first, second = pair_indices(len(times))
     away = np.arange(-200, 201) - RATE * (times[first] - times[second])[:, None]
-    return np.exp(-0.5 * (away / 3) ** 2) + 0.4 * rng.random(away.shape) ** 8
+    return np.float32(np.exp(-0.5 * (away / 3) ** 2) + 0.4 * rng.random(away.shape) ** 8)
 
 
 def test_tables_give_the_first_arrivals_of_a_layered_model():
@@ -44,10 +44,11 @@ def test_tables_give_the_first_arrivals_of_a_layered_model():
 
 
 @pytest.mark.parametrize(("count", "falloff"), [(3, 0.0), (8, 1.25), (13, 2.0)])
-def test_sums_match_the_reference(count, falloff):
+@pytest.mark.parametrize("scatter", [0.01, 1.0])  # neighbours are looked up another way
+def test_sums_match_the_reference(count, falloff, scatter):
     (network, paths), rng = make_network(count, count), np.random.default_rng(count)
-    correlations = rng.uniform(-0.2, 1, (count * (count - 1) // 2, 401))
-    points = np.ascontiguousarray(rng.uniform(*network.bounds, (64, 3)).T, np.float32)
+    correlations = rng.uniform(-0.2, 1, (count * (count - 1) // 2, 401)).astype(np.float32)
+    points = np.ascontiguousarray(rng.uniform(*scatter * network.bounds, (64, 3)).T, np.float32)
     times = reference.straight_times(network.positions, SPEED, points)
     expected = reference.summed_correlations(
         correlations, RATE, times, falloff, network.softening_s, grid_search.NEARNESS
@@ -59,14 +60,40 @@ def test_sums_match_the_reference(count, falloff):
 @pytest.mark.parametrize("lags", [3, 5, 63, 401])
 def test_each_level_pools_its_neighbours_in_the_last(lags):
     network, paths = make_network(3, 0)
-    pyramid = Search(network, paths, np.random.default_rng(lags).random((3, lags)), 500.0)._pyramid
-    levels = np.split(pyramid.values, pyramid.starts[1:-1], axis=1)
+    correlations = np.random.default_rng(lags).random((3, lags), np.float32)
+    pyramid = Search(network, paths, correlations, 500.0)._pyramid
+    levels = np.split(pyramid.values, pyramid.starts, axis=1)[1:-1]
     assert len(levels) > 4
     for fine, coarse in pairwise(levels):
         for k in range(coarse.shape[1] - 1):
             pooled = fine[:, max(2 * k - 1, 0) : 2 * k + 2].max(axis=1)
             np.testing.assert_array_equal(coarse[:, k], pooled)
         np.testing.assert_array_equal(coarse.max(axis=1), fine.max(axis=1))
+
+
+def test_the_best_cubes_are_split_in_eight():
+    rng = np.random.default_rng(0)
+    centres, scores = rng.random((3, 512), np.float32), rng.random(512, np.float32)
+    children = np.empty((3, 8 * grid_search.BEAM), np.float32)
+    grid_search.split_best(centres, scores, 2.0, children)
+    parents = centres[:, np.sort(scores.argsort()[-grid_search.BEAM :])]
+    corners = np.indices((2, 2, 2)).reshape(3, 1, 8)[::-1] - 0.5
+    np.testing.assert_allclose(children, (parents[..., None] + corners).reshape(3, -1), atol=1e-6)
+
+
+def test_scores_near_an_epicentre_are_ruled_out():
+    rng = np.random.default_rng(0)
+    centres, scores = rng.random((3, 64), np.float32), rng.random(64, np.float32)
+    expected = np.where(np.hypot(centres[0] - 0.2, centres[1] - 0.6) > 0.5, scores, -1)
+    left, best = grid_search.rule_out_near(centres, 0.2, 0.6, 0.5, scores)
+    np.testing.assert_array_equal(scores, expected)
+    assert (left, best) == (np.count_nonzero(expected >= 0), expected.max())
+
+
+def test_the_grid_has_each_node_once_and_in_an_order_of_neighbours():
+    nodes, cell = make_network(8, 0)[0].grid
+    assert np.unique(nodes, axis=1).shape[1] == np.prod([len(np.unique(axis)) for axis in nodes])
+    assert np.abs(np.diff(nodes)).max() < 3.01 * cell
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -79,7 +106,7 @@ def test_the_descent_finds_a_peak_much_narrower_than_a_cell(seed):
 
 def test_flat_correlations_give_a_point_inside_the_grid():
     network, paths = make_network(5, 0)
-    peak = Search(network, paths, np.zeros((10, 101)), RATE).best()
+    peak = Search(network, paths, np.zeros((10, 101), np.float32), RATE).best()
     assert peak.score == 0
     np.testing.assert_array_equal(peak.position, np.clip(peak.position, *network.bounds))
 
@@ -95,8 +122,9 @@ def test_the_posterior_matches_a_dense_quadrature(source):
     )
     mean, covariance = np.array(source), 0.01 * np.eye(3)
     work, scratch = np.empty((4, 512), np.float32), np.empty((9, LANES), np.float32)
-    rays = network.rays(paths)
-    hypocentre.sample_posterior(rays, evidence, _ball(), mean, covariance, work, scratch)
+    rays, residuals = network.rays(paths), np.empty(9)
+    hypocentre.sample_posterior(rays, evidence, _ball(), mean, covariance, residuals, work, scratch)
+    np.testing.assert_allclose(residuals, np.arange(9) == 4, atol=0.06)
 
     cube = np.reshape(np.meshgrid(*[np.linspace(-5, 5, 25)] * 3), (3, -1))
     points = mean[:, None] + np.linalg.cholesky(covariance) @ cube

@@ -18,6 +18,7 @@ from volcfast._locate.velocity import Layer, VelocityModel
 from volcfast._simulate.network import volcano_network
 from volcfast._threads import map_in_threads
 from volcfast._time import SECOND
+from volcfast._window import Detection, EventWindow
 
 
 def test_an_earthquake_is_found_in_space_and_time(quake):
@@ -162,21 +163,42 @@ def test_a_moved_station_is_placed_by_its_epoch(quake):
     first, *others = quake.network.stations
     moved = quake.source.time_ns - 3600 * SECOND
     epochs = [replace(first, start_ns=moved), replace(first, latitude=-39.03, end_ns=moved)]
-    assert quake.locate(stations=[*epochs, *others]) == quake.locate()
+    locator = quake.locator(stations=[*epochs, *others])
+    assert locator.locate(quake.window) == quake.locate()
+
+    def earlier(time_ns):
+        return time_ns - 7200 * SECOND
+
+    onsets = [
+        replace(pick, time_ns=earlier(pick.time_ns)) for pick in quake.window.detection.onsets
+    ]
+    detection = Detection(tuple(onsets), earlier(quake.window.detection.end_ns), True)
+    traces = [replace(trace, start_ns=earlier(trace.start_ns)) for trace in quake.window.traces]
+    before = EventWindow(detection, tuple(traces))
+    assert locator.locate(before) == quake.locator(stations=[epochs[1], *others]).locate(before)
 
 
-def test_missing_elevations_and_a_mistyped_coordinate(quake):
-    first, *others = quake.network.stations
+def test_missing_elevations_do_little_harm(quake):
     flat = [replace(station, elevation_m=None) for station in quake.network.stations]
     assert quake.miss_km(quake.locate(stations=flat)) < 0.5
-    origin = quake.locate(stations=[replace(first, latitude=39.0), *others])
+
+
+def test_a_station_with_a_mistyped_coordinate_is_left_out_and_named_once(quake, caplog):
+    first, *others = quake.network.stations
+    locator = quake.locator(stations=[replace(first, latitude=39.0), *others])
+    origin = locator.locate(quake.window)
     assert (origin.n_stations, quake.miss_km(origin) < 0.4) == (7, True)
+    locator.locate(quake.window)
+    (message,) = caplog.messages
+    assert message.startswith(first.code)
+    assert "check its coordinates (39," in message
 
 
-def test_a_large_network_uses_the_nearest_stations():
+def test_a_large_network_uses_the_nearest_stations(caplog):
     case = record(volcano_network(45, radius_km=10), "vt", east_km=2, depth_km=2, length_s=4)
     assert case.miss_km(origin := case.locate()) < 0.2
     assert MAX_STATIONS - 3 <= origin.n_stations <= MAX_STATIONS
+    assert not caplog.messages
 
 
 def test_it_stays_with_its_own_event_in_a_swarm():
@@ -209,7 +231,7 @@ def test_ellipses_and_gaps_follow_their_definitions():
     ellipse = ellipse_of(np.eye(2) + 8 * np.outer(along, along))
     found = ellipse.semi_major_km, ellipse.semi_minor_km, ellipse.azimuth_deg
     assert found == pytest.approx((3 * 2.146, 2.146, 30), rel=1e-3)
-    assert azimuthal_gap_deg(np.array([[0, 1], [1, 0], [-1, 0]]), 0, 0) == pytest.approx(180)
+    assert azimuthal_gap_deg([[0, 1], [1, 0], [-1, 0]], 0, 0) == pytest.approx(180)
 
 
 def test_an_unknown_method_is_refused(quake):

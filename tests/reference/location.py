@@ -55,6 +55,20 @@ def onset_function(energy, start, stop, short, long):
     return np.log(np.maximum(ratios, 1))
 
 
+def detrended_envelope(energy, smoothing, trend):
+    def smooth(values, taper):
+        return np.convolve(np.pad(values, len(taper) // 2, "reflect"), taper, "valid")
+
+    amplitude = np.sqrt(smooth(energy / energy.max(), smoothing))
+    return amplitude - smooth(amplitude, trend)
+
+
+def pair_covariances(rows):
+    """(pairs, 2 * n - 1), with a positive lag where the pair's first row is the later."""
+    centred = rows - rows.mean(axis=1, keepdims=True, dtype=float)
+    return np.array([np.correlate(a, b, "full") / len(a) for a, b in combinations(centred, 2)])
+
+
 def spectral_features(windows):
     """The paper's features, (frames, stations, bins), of (stations, 700)."""
     centred = windows - windows.mean(axis=1, keepdims=True)

@@ -3,14 +3,17 @@
 import math
 from dataclasses import replace
 from functools import cache
+from statistics import median
 
 import numpy as np
 
-from volcfast._correlate.gcc import gcc_correlations
 from volcfast._event import Origin
+from volcfast._locate.correlation import correlate_rows
 from volcfast._locate.lags import Lags, solve_lags
 from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.solution import Solution
+from volcfast_kernels.envelopes import detrended_envelopes
+from volcfast_kernels.simd import LANES
 
 _SMOOTHING_PERIODS = 5.0
 _SMOOTHING_BINS = 6  # the same length, which sets the rate
@@ -18,15 +21,20 @@ _TREND_BINS = 160  # slower changes say nothing about a delay, and would swamp t
 _WINDOW_BINS = 220  # a sliding window is at least this long,
 _WINDOW_CROSSINGS = 6.0  # and this many times the largest delay
 _LONGEST_WINDOWS = 10  # an episode's own origin comes from this many windows at its start
+_LEAST_LENGTH = 0.7  # of the median: a stump of data would line itself up with the others' peaks
+_LAG_CROSSINGS = 1.5  # the longest delay that is looked at
 _ERROR = 0.2  # of a delay, in smoothing lengths
 _ERROR_SHARE = 0.08  # and more, as a share of the travel time
-_CHANCE = 2.5  # standard deviations of the correlation of unrelated envelopes
+_CHANCE = 2.5  # standard deviations of the correlation of unrelated envelopes,
+_MOST_CHANCE = 0.8  # or this coefficient, however short they are
 
 
 def locate_envelopes(scene: Scene) -> Solution | None:
     """One origin for the whole event."""
     end_s = min(scene.duration_s, _LONGEST_WINDOWS * _window_s(scene))
-    return _locate_between(scene, -scene.lead_s, max(end_s, scene.crossing_s("S")) + scene.lead_s)
+    return _locate_between(
+        scene, -scene.lead_s, max(end_s, scene.network.crossing_s["S"]) + scene.lead_s
+    )
 
 
 def track_envelopes(scene: Scene) -> tuple[Origin, ...]:
@@ -45,44 +53,39 @@ def _rate(scene: Scene) -> float:
 
 
 def _window_s(scene: Scene) -> float:
-    return max(_WINDOW_BINS / _rate(scene), _WINDOW_CROSSINGS * scene.crossing_s("S"))
+    return max(_WINDOW_BINS / _rate(scene), _WINDOW_CROSSINGS * scene.network.crossing_s["S"])
 
 
 def _locate_between(scene: Scene, start_s: float, end_s: float) -> Solution | None:
-    rate, paths = _rate(scene), scene.paths(shear=False)
+    rate, paths = _rate(scene), scene.layout.p_paths
     energy, spans = scene.energy(paths, start_s, math.ceil((end_s - start_s) * rate), rate)
     lengths = spans[:, 1] - spans[:, 0]
-    # A channel cut much shorter than the others would line its stump up with their peaks.
-    whole = np.flatnonzero(lengths > max(0.7 * np.median(lengths), 2 * _SMOOTHING_BINS))
+    usual = median(lengths.tolist())
+    whole = (lengths > max(_LEAST_LENGTH * usual, 2 * _SMOOTHING_BINS)).nonzero()[0]
     if len(whole) < MIN_STATIONS:
         return None
-    envelopes = np.zeros((len(whole), energy.shape[1]), np.float32)
-    for envelope, row in zip(envelopes, whole, strict=True):
-        span = slice(*spans[row])
-        amplitude = np.sqrt(_smooth(energy[row, span] / (energy[row].max() or 1), _SMOOTHING_BINS))
-        envelope[span] = amplitude - _smooth(amplitude, _TREND_BINS)
-    max_lag_s = 1.5 * scene.crossing_s("S") + _SMOOTHING_BINS / rate
+    max_lag = int(_LAG_CROSSINGS * scene.network.crossing_s["S"] * rate) + _SMOOTHING_BINS
     lags = Lags(
-        paths[whole] + 1,
-        gcc_correlations(envelopes, rate, weighting="plain", max_lag_s=max_lag_s, threads=1),
+        paths[whole] + 1,  # the verticals' energy, along the paths of S
+        correlate_rows(_envelopes(energy[whole], spans[whole]), max_lag, normalised=True),
         rate,
         _ERROR * _SMOOTHING_BINS / rate,
         _ERROR_SHARE,
-        min(_CHANCE * math.sqrt(_SMOOTHING_BINS / np.median(lengths)), 0.8),
+        min(_CHANCE * math.sqrt(_SMOOTHING_BINS / usual), _MOST_CHANCE),
     )
     return solve_lags(scene, lags, "envelope")
 
 
-def _smooth(values: np.ndarray, width: int) -> np.ndarray:
-    """A centred Hann average whose half-height width is `width`, mirrored at the ends."""
-    if len(values) > width:  # the usual case, in which np.pad would take longer than all the rest
-        padded = np.concatenate([values[width:0:-1], values, values[-2 : -width - 2 : -1]])
-    else:
-        padded = np.pad(values, width, "reflect")
-    return np.convolve(padded, _taper(width), "valid")
+def _envelopes(energy: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    smoothing, trend = _taper(_SMOOTHING_BINS), _taper(_TREND_BINS)
+    work = np.empty((3, energy.shape[1] + len(trend) + 2 * LANES), np.float32)
+    envelopes = np.zeros(energy.shape, np.float32)
+    detrended_envelopes(energy, spans, smoothing, trend, work, envelopes)
+    return envelopes
 
 
 @cache
 def _taper(width: int) -> np.ndarray:
+    """A Hann average that is `width` wide at half its height."""
     taper = np.hanning(2 * width + 1)
-    return taper / taper.sum()
+    return (taper / taper.sum()).astype(np.float32)

@@ -1,13 +1,13 @@
 """From arrival times to a hypocentre and its covariance."""
 
 import math
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from volcfast._locate.network import Network
-from volcfast_kernels.hypocentre import OUTLIER, Evidence, sample_posterior
+from volcfast_kernels.hypocentre import Evidence, sample_posterior
 from volcfast_kernels.simd import LANES
 
 _PRIOR_COUNT = 4.0  # the stated errors weigh as much as this many residuals,
@@ -18,11 +18,10 @@ _LAYERED_STRETCH = 0.003
 _LEAST_ERROR = 0.05  # the least model error of one velocity, as a share of the travel times
 _POINTS = 512
 _BALL_RADIUS = 3.8  # standard deviations
-_INLIER = 3.0  # stated errors
+_IDENTITY = np.eye(3)
 
 
-@dataclass(frozen=True, eq=False)
-class Arrivals:
+class Arrivals(NamedTuple):
     """Times along some of a network's paths, with their likely errors. Arrays are (arrivals,)."""
 
     paths: np.ndarray
@@ -30,9 +29,12 @@ class Arrivals:
     errors_s: np.ndarray
     sharpness: float = math.inf  # how far the P onset functions fall after a typical peak
 
+    @property
+    def station_count(self) -> int:
+        return len({path // 2 for path in self.paths.tolist()})
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+
+class Fit(NamedTuple):
     """The posterior mean (3,) and covariance (3, 3) in km, and how the arrivals agree with it."""
 
     position: np.ndarray
@@ -46,15 +48,6 @@ class Fit:
         """The root mean square horizontal error."""
         return math.sqrt(self.covariance[0, 0] + self.covariance[1, 1])
 
-    @cached_property
-    def inliers(self) -> np.ndarray:
-        return np.abs(self.residuals_s) < _INLIER * self.arrivals.errors_s
-
-    @property
-    def stations(self) -> np.ndarray:
-        """The stations that have an arrival which fits."""
-        return np.array(sorted(set((self.arrivals.paths[self.inliers] // 2).tolist())), np.int64)
-
 
 def invert(network: Network, arrivals: Arrivals, start: np.ndarray, *, precision_s: float) -> Fit:
     """Fit a source near `start` (3,). Wrong arrivals lose their weight.
@@ -62,30 +55,28 @@ def invert(network: Network, arrivals: Arrivals, start: np.ndarray, *, precision
     Residuals beyond `precision_s` are put down to the velocity model. Such errors are shared by
     neighbouring stations and do not average out, so they also widen the covariance directly.
     """
-    paths, errors = arrivals.paths, arrivals.errors_s
-    times = arrivals.times_s - arrivals.times_s[0]
+    paths, errors, speed = arrivals.paths, arrivals.errors_s, 1 / network.slowness["P"]
+    uniform = network.velocity.is_uniform
     evidence = Evidence(
-        times.astype(np.float32),
+        arrivals.times_s.astype(np.float32),
         errors.astype(np.float32),
         network.bounds,
-        _UNIFORM_STRETCH if network.velocity.is_uniform else _LAYERED_STRETCH,
+        _UNIFORM_STRETCH if uniform else _LAYERED_STRETCH,
         _PRIOR_COUNT * _PRIOR_SCALE**2,
         (_PRIOR_COUNT + len(paths) - 1) / 2,
         network.softening_s,
     )
-    position, covariance = start.copy(), np.eye(3) * (errors.min() / network.slowness("P")) ** 2
+    position, covariance = start.copy(), _IDENTITY * (min(errors.tolist()) * speed) ** 2
     work, scratch = np.empty((4, _POINTS), np.float32), np.empty((len(paths), LANES), np.float32)
-    origin, stretch = sample_posterior(
-        network.rays(paths), evidence, _ball(), position, covariance, work, scratch
+    residuals = np.empty(len(paths))
+    origin_s, travel_s, variance = sample_posterior(
+        network.rays(paths), evidence, _ball(), position, covariance, residuals, work, scratch
     )
-    residuals = times - origin - (1 + stretch) * scratch[:, 0]
-    weights = 1 / (errors**2 + residuals**2 / OUTLIER)
-    weights /= weights.sum()
     # A few stations leave no residuals, however wrong a single velocity is.
-    least_s = _LEAST_ERROR * (weights @ scratch[:, 0]) if network.velocity.is_uniform else 0.0
-    model_variance = max(weights @ residuals**2 - precision_s**2, least_s**2)
-    covariance += np.eye(3) * model_variance * (_HIDDEN_ERROR / network.slowness("P")) ** 2
-    return Fit(position, covariance, float(arrivals.times_s[0] + origin), arrivals, residuals)
+    least_s = _LEAST_ERROR * travel_s if uniform else 0.0
+    model_variance = max(variance - precision_s**2, least_s**2)
+    covariance += _IDENTITY * (model_variance * (_HIDDEN_ERROR * speed) ** 2)
+    return Fit(position, covariance, origin_s, arrivals, residuals)
 
 
 @cache

@@ -1,23 +1,22 @@
 """Locating from pairs' correlations alone, where no station has an arrival time of its own."""
 
-from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from volcfast._locate.inversion import Arrivals, Fit, invert
 from volcfast._locate.quality import make_origin
 from volcfast._locate.scene import MIN_STATIONS, Scene
-from volcfast._locate.search import Search, pair_indices
+from volcfast._locate.search import Search
 from volcfast._locate.solution import Solution
-from volcfast_kernels.onset_functions import nearby_peaks
+from volcfast_kernels.peak_picking import pair_peaks
 
 _WIDTH = 2.0  # a pair's peak is looked for this many errors from where the search puts it
 _WEAKEST_SHARE = 0.5  # a station is left out below this share of the best one's correlation
 
 
-@dataclass(frozen=True, eq=False)
-class Lags:
+class Lags(NamedTuple):
     """Correlation coefficients (pairs, lags) as `Search` takes them, and how far to trust them."""
 
     paths: np.ndarray
@@ -28,55 +27,58 @@ class Lags:
     chance: float  # the mean coefficient that unrelated signals can reach
 
 
+class _Peaks(NamedTuple):
+    """What a trial source predicts for each path, and the pairs' peaks that are near to it."""
+
+    travel_s: np.ndarray  # (paths,)
+    errors_s: np.ndarray  # (paths,)
+    lateness_s: np.ndarray  # (paths, paths): how much more the peak delays the row's path
+    heights: np.ndarray  # (paths, paths)
+
+
 def solve_lags(scene: Scene, lags: Lags, method: str) -> Solution | None:
     """Search the grid, then fit the delays at the peaks that the best node selects."""
     search = Search(scene.network, lags.paths, lags.correlations, lags.rate)
     fit, ambiguous = search.solve(partial(_fit_lags, scene, lags))
     if fit is None:
         return None
-    kept = np.isin(lags.paths, fit.arrivals.paths)
-    first, second = pair_indices(len(kept))
-    heights = _peaks(scene, lags, fit.position)[-1][kept[first] & kept[second]]
-    doubts = {"weak_correlation": heights.mean() < lags.chance, "ambiguous": ambiguous}
-    origin = make_origin(scene, fit, method, doubts)
-    time_ns = scene.time_ns(origin_from_triggers(scene, fit.position))
-    return Solution(replace(origin, time_ns=time_ns), search, fit)
+    heights, kept = (
+        _peaks(scene, lags, fit.position).heights,
+        lags.paths.searchsorted(fit.arrivals.paths),
+    )
+    mean_height = heights[kept][:, kept].sum() / (len(kept) * (len(kept) - 1))
+    doubts = {"weak_correlation": mean_height < lags.chance, "ambiguous": ambiguous}
+    fit = fit._replace(origin_s=origin_from_triggers(scene, fit.position))
+    return Solution(make_origin(scene, fit, method, doubts), search, fit)
 
 
 def origin_from_triggers(scene: Scene, position: np.ndarray) -> float:
     """The latest origin time from which P precedes most of the triggers."""
-    implied = scene.triggers_s - scene.network.travel_times(scene.paths(shear=False), position)
-    implied = np.sort(implied[~np.isnan(implied)])
-    return min(float(implied[len(implied) // 4]), 0.0) if len(implied) else 0.0
+    travel = scene.network.travel_times(scene.layout.p_paths, position).tolist()
+    implied = sorted(time_s - travel[station] for station, time_s in scene.triggers_s.items())
+    return min(implied[len(implied) // 4], 0.0) if implied else 0.0
 
 
-def _peaks(scene: Scene, lags: Lags, position: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The paths' travel times and errors; how late each pair's peak is for them, and its height."""
-    first, second = pair_indices(len(lags.paths))
+def _peaks(scene: Scene, lags: Lags, position: np.ndarray) -> _Peaks:
     travel = scene.network.travel_times(lags.paths, position)
     errors = np.hypot(lags.error_s, lags.error_share * travel)
-    centres = (travel[first] - travel[second]) * lags.rate + lags.correlations.shape[1] // 2
-    widths = _WIDTH * lags.rate * np.hypot(errors[first], errors[second])
-    peaks = np.empty((3, len(first)))
-    nearby_peaks(lags.correlations, centres, widths, peaks)
-    return travel, errors, (peaks[0] - centres) / lags.rate, peaks[1]
+    lateness, heights = np.zeros((len(travel), len(travel))), np.zeros((len(travel), len(travel)))
+    pair_peaks(lags.correlations, lags.rate, travel, _WIDTH * errors, lateness, heights)
+    return _Peaks(travel, errors, lateness, heights)
 
 
 def _fit_lags(scene: Scene, lags: Lags, position: np.ndarray) -> Fit | None:
     """Invert the station times that reproduce the pairs' delays by least squares."""
-    travel, errors, pair_excess, pair_heights = _peaks(scene, lags, position)
-    first, second = pair_indices(len(travel))
-    heights, excess = np.zeros((2, len(travel), len(travel)))
-    heights[first, second] = heights[second, first] = pair_heights
-    excess[first, second], excess[second, first] = pair_excess, -pair_excess
-    weights = heights**2
+    travel, errors, lateness, heights = _peaks(scene, lags, position)
+    weights = heights * heights
+    # Delays leave a common shift free, which the small term on the diagonal pins down.
     laplacian = np.diag(weights.sum(axis=1) + 1e-6) - weights
-    times = travel + np.linalg.solve(laplacian, (weights * excess).sum(axis=1))
+    times = travel + np.linalg.solve(laplacian, (weights * lateness).sum(axis=1))
 
     strengths = heights.sum(axis=1)
-    kept = strengths > _WEAKEST_SHARE * strengths.max()
+    strongest = strengths.max()
+    kept = strengths > _WEAKEST_SHARE * strongest
     if np.count_nonzero(kept) < MIN_STATIONS:
         return None
-    errors = errors[kept] * strengths.max() / strengths[kept]
-    arrivals = Arrivals(lags.paths[kept], times[kept], errors)
+    arrivals = Arrivals(lags.paths[kept], times[kept], errors[kept] * strongest / strengths[kept])
     return invert(scene.network, arrivals, position, precision_s=lags.error_s)

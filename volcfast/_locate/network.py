@@ -20,14 +20,21 @@ MAX_NODES = 6144
 
 _MARGIN = 0.75  # how far the grid reaches beyond the stations, in apertures
 _DEPTH = 1.0  # and below the lowest
+_SOFTENING = 0.25  # of the time in which P crosses the network
 _SMALLEST_SPAN_KM = 0.05
-_LINE_WIDTH = 0.03  # stations stand in a line if they spread this little across it
 
 
 class Network:
     """Geometry in km east, north and below sea level.
 
     A *path* numbers one phase at one station: 2 * station for P, and one more for S.
+
+    Attributes:
+        slowness: The most seconds per km at which "P" and "S" can cross the network.
+        crossing_s: The longest that each can take from one station to another.
+        delays_s: (stations, stations): the longest that P can take between each two.
+        softening_s: The travel time below which being nearer to a station matters little.
+        bounds: (2, 3): the lowest and the highest corner of the grid.
     """
 
     def __init__(
@@ -37,10 +44,13 @@ class Network:
         places = np.array([(station.latitude, station.longitude) for station in stations]).T
         self.frame = LocalFrame.around(*places)
         self.positions = np.column_stack([*self.frame.to_km(*places), _depths(stations)])
-        self.separations = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
-        self.aperture_km = max(float(self.separations.max()), _SMALLEST_SPAN_KM)
+        separations = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
+        self.aperture_km = max(float(separations.max()), _SMALLEST_SPAN_KM)
         self.surface_km = float(self.positions[:, 2].max())
-        self._slowness = {phase: 1 / velocity.speed(phase, self.surface_km) for phase in PHASES}
+        self.slowness = {phase: 1 / velocity.speed(phase, self.surface_km) for phase in PHASES}
+        self.crossing_s = {phase: self.aperture_km * self.slowness[phase] for phase in PHASES}
+        self.delays_s = separations * self.slowness["P"]
+        self.softening_s = _SOFTENING * self.crossing_s["P"]
         reach = self.aperture_km * np.array([[_MARGIN, _MARGIN, 0.0], [_MARGIN, _MARGIN, _DEPTH]])
         self.bounds = np.array(
             [self.positions.min(axis=0) - reach[0], self.positions.max(axis=0) + reach[1]]
@@ -49,41 +59,15 @@ class Network:
         receivers = np.column_stack([self.positions.repeat(2, axis=0), np.ravel(delays)])
         self._receivers = receivers.astype(np.float32)
 
-    @cached_property
-    def softening_s(self) -> float:
-        """The travel time below which being nearer to a station makes little difference."""
-        return 0.25 * self.aperture_km * self.slowness("P")
-
-    def slowness(self, phase: str) -> float:
-        """The most seconds per km at which a phase can cross the network."""
-        return self._slowness[phase]
-
     def rays(self, paths: np.ndarray) -> Rays:
         """What the kernels need to time some paths."""
-        return Rays(self._receivers[paths], paths, *self._tables)
+        return Rays(paths, self._receivers, *self._tables)
 
     def travel_times(self, paths: np.ndarray, source: np.ndarray) -> np.ndarray:
         """Seconds from a source (3,) along each path, with the station corrections."""
         times, scratch = np.empty(len(paths)), np.empty((len(paths), LANES), np.float32)
         time_point(self.rays(paths), *source.tolist(), scratch, times)
         return times
-
-    def in_a_line(self, stations: np.ndarray, *, but_one: bool = False) -> bool:
-        """Whether some stations cannot tell a source from its mirror image.
-
-        With `but_one`, also whether only one of them can, so that nothing checks its time.
-        """
-        places = self.positions[stations, :2]
-        centred = places - places.sum(axis=0) / len(places)
-        (xx, xy), (_, yy) = (centred.T @ centred).tolist()
-        moments = [(xx, xy, yy)]
-        if but_one:
-            pull = len(places) / (len(places) - 1)  # the centre moves when a station leaves
-            moments += [
-                (xx - pull * x * x, xy - pull * x * y, yy - pull * y * y)
-                for x, y in centred.tolist()
-            ]
-        return any(xx * yy - xy * xy <= (_LINE_WIDTH * (xx + yy)) ** 2 for xx, xy, yy in moments)
 
     @cached_property
     def grid(self) -> tuple[np.ndarray, float]:
@@ -92,12 +76,11 @@ class Network:
         cell = float(spans.prod() / MAX_NODES) ** (1 / 3)
         while np.ceil(spans / cell).prod() > MAX_NODES:
             cell *= 1.02
-        axes = [
-            low + cell * (np.arange(math.ceil(span / cell)) + 0.5)
-            for low, span in zip(self.bounds[0], spans, strict=True)
-        ]
-        nodes = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1)).astype(np.float32)
-        return np.pad(nodes, ((0, 0), (0, -nodes.shape[1] % 16)), "edge"), cell
+        steps = np.indices(np.ceil(spans / cell).astype(int)).reshape(3, -1)
+        nodes = self.bounds[0, :, None] + cell * (steps[:, _snaking_order(*steps)] + 0.5)
+        return np.pad(nodes, ((0, 0), (0, -nodes.shape[1] % 16)), "edge").astype(
+            np.float32, "C"
+        ), cell
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, float, float]:
@@ -110,6 +93,13 @@ class Network:
             for phase in PHASES
         ]
         return np.array(tables), top, reach
+
+
+def _snaking_order(east: np.ndarray, north: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """Down one column of 2 x 2 nodes and up the next, so that consecutive nodes are neighbours."""
+    row, column = east // 2, north // 2
+    column = row * (column.max() + 1) + np.where(row % 2, column.max() - column, column)
+    return np.lexsort((np.where(column % 2, -down, down), column))
 
 
 def _depths(stations: Sequence[Station]) -> np.ndarray:

@@ -4,24 +4,20 @@ Raw waveforms differ between stations kilometres apart, but the times at which t
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._correlate.gcc import gcc_correlations
+from volcfast._locate.correlation import correlate_rows
 from volcfast._locate.inversion import Arrivals, Fit, invert
 from volcfast._locate.quality import make_origin, picks_of
 from volcfast._locate.scene import MIN_STATIONS, Scales, Scene
-from volcfast._locate.search import Search, pair_indices
+from volcfast._locate.search import Search
 from volcfast._locate.solution import Solution
-from volcfast_kernels.onset_functions import (
-    focus_onsets,
-    log_energy_ratios,
-    nearby_peaks,
-    stack_peak,
-)
+from volcfast_kernels.onset_functions import focus_onsets, log_energy_ratios
+from volcfast_kernels.peak_picking import onset_peaks
 
 _BINS_PER_PERIOD = 4
 _SHORT_BINS = 6  # the STA
@@ -29,6 +25,7 @@ _LONG_BINS = 56  # the LTA
 _P_LEAKAGE = 0.4  # the share of the vertical's function that is taken off the horizontals'
 _AWAY_FROM_TRIGGER = 0.7  # the weight of an onset that is not the one that was detected
 _TRIGGER_BINS = 18.0  # how far off a trigger may be
+_SLACK = 0.5  # how far it may be outside the times that a source allows, as a share of the lead
 _FALLOFF = 1.25  # onsets are expected to weaken as this power of the travel time
 
 _MIN_HEIGHT = 0.7  # noise alone often reaches it
@@ -42,8 +39,7 @@ _LAYERED_ERROR = 0.003
 _MIN_EXPLAINED = 0.3  # the share of the triggers that must be this source's P or S
 
 
-@dataclass(frozen=True, eq=False)
-class Onsets:
+class Onsets(NamedTuple):
     """Float32 functions (paths, bins) that peak at arrivals and are near 0 elsewhere."""
 
     paths: np.ndarray
@@ -72,10 +68,10 @@ def locate_onsets(scene: Scene) -> Solution | None:
 
 def onset_functions(scene: Scene) -> Onsets:
     """P on the verticals and S on any horizontals, for as long as the event can be arriving."""
-    paths, rate = scene.paths(shear=True), _BINS_PER_PERIOD / scene.scales.period_s
-    shear = np.flatnonzero(paths & 1)
-    span_s = 2 * scene.lead_s + scene.crossing_s("S" if len(shear) else "P")
-    count = 16 * math.ceil(span_s * rate / 16)
+    paths, shear = scene.layout.paths, scene.layout.shear_rows
+    rate = _BINS_PER_PERIOD / scene.scales.period_s
+    span_s = 2 * scene.lead_s + scene.network.crossing_s["S" if len(shear) else "P"]
+    count = 16 * math.ceil(span_s * rate / 16)  # whole vectors on any CPU
     start_s = -scene.lead_s - _LONG_BINS / rate
     energy, spans = scene.energy(paths, start_s, _LONG_BINS + count + _SHORT_BINS, rate)
     functions, sums = np.empty((len(paths), count), np.float32), np.empty(energy.shape[1] + 1)
@@ -89,35 +85,33 @@ def focused(scene: Scene, onsets: Onsets) -> Onsets:
     """Favour the detected P onsets, and drop those so late that they must be another event's."""
     functions, marks = onsets.functions.copy(), trigger_marks(scene, onsets)
     focus_onsets(functions, onsets.paths, marks, _TRIGGER_BINS, _AWAY_FROM_TRIGGER)
-    return replace(onsets, functions=functions)
+    return onsets._replace(functions=functions)
 
 
 def trigger_marks(scene: Scene, onsets: Onsets) -> np.ndarray:
-    """(stations, 2): the bins of each station's trigger and of its latest possible P, or NaN."""
-    network, triggers = scene.network, scene.triggers_s
+    """(2, stations): the bins of each station's trigger and of its latest possible P, or NaN."""
+    stations = range(len(scene.network.stations))
+    triggers = np.array([scene.triggers_s.get(station, math.nan) for station in stations])
     # No P comes later than a wave sent on from another station; the median outvotes false triggers.
-    relayed = np.sort(triggers + network.separations * network.slowness("P"), axis=1)
-    latest = relayed[:, np.count_nonzero(~np.isnan(triggers)) // 2] + 0.5 * scene.lead_s
-    return (np.column_stack([triggers, latest]) - onsets.start_s) * onsets.rate
-
-
-def correlate_onsets(onsets: Onsets) -> np.ndarray:
-    """The pairs' correlations, not normalised: a station counts by the strength of its onsets."""
-    coefficients = gcc_correlations(onsets.functions, onsets.rate, weighting="plain", threads=1)
-    sizes, (first, second) = onsets.functions.std(axis=1), pair_indices(len(onsets.paths))
-    return coefficients * (sizes[first] * sizes[second])[:, None]
+    relayed = triggers + scene.network.delays_s
+    relayed.sort()
+    latest = relayed[:, len(scene.triggers_s) // 2] + _SLACK * scene.lead_s
+    return (np.array([triggers, latest]) - onsets.start_s) * onsets.rate
 
 
 def search_onsets(scene: Scene, onsets: Onsets) -> Search:
-    """The correlations on the grid, where each node expects its nearest stations to be clearest."""
-    correlations = correlate_onsets(onsets)
+    """The correlations on the grid, where each node expects its nearest stations to be clearest.
+
+    They are not normalised, so a station counts by the strength of its onsets.
+    """
+    correlations = correlate_rows(onsets.functions, onsets.functions.shape[1], normalised=False)
     return Search(scene.network, onsets.paths, correlations, onsets.rate, falloff=_FALLOFF)
 
 
 def fit_onsets(scene: Scene, onsets: Onsets, position: np.ndarray) -> Fit | None:
     """Invert the picks for a source near `position`, if three stations have any."""
     arrivals = pick_onsets(scene, onsets, position)
-    if len(set((arrivals.paths // 2).tolist())) < MIN_STATIONS:
+    if arrivals.station_count < MIN_STATIONS:
         return None
     precision_s = _PRECISION_PERIODS * scene.scales.period_s
     return invert(scene.network, arrivals, position, precision_s=precision_s)
@@ -125,27 +119,35 @@ def fit_onsets(scene: Scene, onsets: Onsets, position: np.ndarray) -> Fit | None
 
 def pick_onsets(scene: Scene, onsets: Onsets, position: np.ndarray) -> Arrivals:
     """The peaks near a source's arrival times, at the origin time that lines them up best."""
-    travel = scene.network.travel_times(onsets.paths, position)
-    shifts = (travel - travel.min()) * onsets.rate
-    stack = np.empty(onsets.functions.shape[1], np.float32)
-    centres = shifts + stack_peak(onsets.functions, (shifts + 0.5).astype(np.int64), stack)
-    period_s = scene.scales.period_s
-    widths = np.hypot(_WIDTH_PERIODS * period_s, _WIDTH_SHARE * travel) * onsets.rate
-    peaks = np.empty((3, len(travel)))
-    nearby_peaks(onsets.functions, centres, widths, peaks)
-    positions, heights, falls = peaks
-    picking = period_s * (_SHARP_ERROR_PERIODS + _SOFT_ERROR_PERIODS * np.exp(-falls))
+    paths, functions, start_s, rate, _ = onsets
+    travel, period_s = scene.network.travel_times(paths, position), scene.scales.period_s
+    widths = np.hypot(_WIDTH_PERIODS * period_s, _WIDTH_SHARE * travel)
+    stack, peaks = np.empty(functions.shape[1], np.float32), np.empty((len(paths), 3))
+    onset_peaks(functions, rate, travel, widths, stack, peaks)
     share = _UNIFORM_ERROR if scene.network.velocity.is_uniform else _LAYERED_ERROR
-    times, errors = onsets.start_s + positions / onsets.rate, np.hypot(picking, share * travel)
-    found = heights > _MIN_HEIGHT
-    sharpness = median(falls[found & (onsets.paths & 1 == 0)].tolist() or [0.0])
-    return Arrivals(onsets.paths[found], times[found], errors[found], sharpness)
+    found, times, errors, p_falls = [], [], [], []
+    for path, travel_s, peak in zip(paths.tolist(), travel.tolist(), peaks.tolist(), strict=True):
+        at, height, fall = peak
+        if height > _MIN_HEIGHT:
+            picking_s = period_s * (_SHARP_ERROR_PERIODS + _SOFT_ERROR_PERIODS * math.exp(-fall))
+            found.append(path)
+            times.append(start_s + at / rate)
+            errors.append(math.hypot(picking_s, share * travel_s))
+            if path % 2 == 0:
+                p_falls.append(fall)
+    sharpness = median(p_falls or [0.0])
+    return Arrivals(np.array(found, np.int64), np.array(times), np.array(errors), sharpness)
 
 
 def _explained(scene: Scene, fit: Fit) -> float:
     """The share of the triggers that fall between a source's P and S, give or take."""
-    paths = np.arange(2 * len(scene.sensors))
-    p, s = (fit.origin_s + scene.network.travel_times(paths, fit.position)).reshape(-1, 2).T
-    slack, triggers = 0.5 * scene.lead_s, scene.triggers_s
-    count = np.count_nonzero(~np.isnan(triggers))
-    return np.count_nonzero((triggers > p - slack) & (triggers < s + slack)) / count if count else 1
+    every_path = np.arange(2 * len(scene.network.stations))
+    travel, slack_s = (
+        scene.network.travel_times(every_path, fit.position).tolist(),
+        _SLACK * scene.lead_s,
+    )
+    between = [
+        travel[2 * station] - slack_s < time_s - fit.origin_s < travel[2 * station + 1] + slack_s
+        for station, time_s in scene.triggers_s.items()
+    ]
+    return sum(between) / len(between) if between else 1.0

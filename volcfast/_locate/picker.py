@@ -20,8 +20,8 @@ _LAGS_PER_ERROR = 4
 
 def locate_picks(scene: Scene) -> Solution | None:
     """Start from the node where most pairs of picks agree, so that a wrong pick cannot mislead."""
-    arrivals = pick_arrivals(scene)
-    if len(set(arrivals.paths // 2)) < MIN_STATIONS:
+    arrivals = _pick_arrivals(scene)
+    if arrivals.station_count < MIN_STATIONS:
         return None
     first, second = pair_indices(len(arrivals.paths))
     delays = arrivals.times_s[first] - arrivals.times_s[second]
@@ -29,7 +29,8 @@ def locate_picks(scene: Scene) -> Solution | None:
     rate = _LAGS_PER_ERROR / widths.min()
     reach = math.ceil((np.abs(delays).max() + 4 * widths.max()) * rate)
     misfits = (np.arange(-reach, reach + 1) / rate - delays[:, None]) / widths[:, None]
-    search = Search(scene.network, arrivals.paths, 1 / (1 + misfits**2), rate)
+    agreement = (1 / (1 + misfits**2)).astype(np.float32)
+    search = Search(scene.network, arrivals.paths, agreement, rate)
     precision_s = arrivals.errors_s.min()
     fit, ambiguous = search.solve(partial(invert, scene.network, arrivals, precision_s=precision_s))
     if fit is None:
@@ -38,7 +39,7 @@ def locate_picks(scene: Scene) -> Solution | None:
     return Solution(origin, search, fit)
 
 
-def pick_arrivals(scene: Scene) -> Arrivals:
+def _pick_arrivals(scene: Scene) -> Arrivals:
     """P at each vertical's strongest onset, and S at the horizontals' strongest one after it."""
     onsets, period_s = onset_functions(scene), scene.scales.period_s
     times = onsets.start_s + np.arange(onsets.functions.shape[1]) / onsets.rate
@@ -58,7 +59,7 @@ def pick_arrivals(scene: Scene) -> Arrivals:
 
 def _akaike_onset(scene: Scene, path: int, start_s: float, end_s: float) -> float:
     """The time that best splits a stretch into two of constant variance."""
-    rate = scene.channels(path)[0].sampling_rate
+    rate = scene.main_channel(path).sampling_rate
     count = max(round((end_s - start_s) * rate), 8)
     energy = scene.energy(np.array([path]), start_s, count, rate)[0][0]
     sums, before = np.cumsum(energy / energy.max() + 1e-12), np.arange(3, count - 2)

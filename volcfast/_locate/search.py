@@ -9,13 +9,18 @@ import numpy as np
 
 from volcfast._locate.inversion import Fit
 from volcfast._locate.network import Network
-from volcfast_kernels.grid_search import BEAM, Pyramid, descend, fill_pyramid, score_points
-from volcfast_kernels.simd import LANES
+from volcfast_kernels import grid_search
+from volcfast_kernels.gather import WINDOW
+from volcfast_kernels.grid_search import BEAM
+from volcfast_kernels.simd import LANES, aligned_zeros
 
 _MAP_SIDE = 128
 _POOLING = 0.5  # the spread of lags inside a cell, in times that a wave takes to cross it
+_FINAL_STEPS = 2  # halvings after a cell has shrunk to one lag
 _RIVAL_SHARE = 0.85  # of the best sum
 _RIVAL_SIGMAS = 3.0  # nearer than this, a second peak is within the error anyway
+
+_level_starts = lru_cache(maxsize=64)(grid_search.level_starts)
 
 
 class Peak(NamedTuple):
@@ -35,9 +40,9 @@ class Surface(NamedTuple):
 class Search:
     """One event's correlations, ready to be searched.
 
-    `correlations` is (pairs, lags) for the pairs of `paths` in `np.triu_indices` order, with lag
-    zero in the middle and a positive lag where the pair's first is the later. With a `falloff`,
-    a node weights each path by that negative power of its travel time.
+    `correlations` is float32 (pairs, lags) for the pairs of `paths` in `np.triu_indices` order,
+    with lag zero in the middle and a positive lag where the pair's first is the later. With a
+    `falloff`, a node weights each path by that negative power of its travel time.
     """
 
     def __init__(
@@ -49,18 +54,18 @@ class Search:
         *,
         falloff: float = 0.0,
     ) -> None:
-        self.network, self._rays = network, network.rays(paths)
+        self.network, self._rays, self._falloff = network, network.rays(paths), falloff
         self._nodes, self._cell = network.grid
-        self._slowness = network.slowness("S" if (paths & 1).any() else "P")
-        self._scratch = np.empty((2 * len(paths), LANES), np.float32)
-        pairs, lags = correlations.shape
-        top = self._level(self._cell, lag_rate)
-        starts = _level_starts(lags, top)
-        values = np.empty((pairs, starts[-1]), np.float32)
-        np.maximum(correlations, 0, out=values[:, :lags])
-        self._pyramid = Pyramid(values, starts, float(lag_rate), falloff, network.softening_s)
-        fill_pyramid(self._pyramid)
-        self._scores = self._score(self._nodes, top)
+        key = tuple(paths.tolist())
+        self._slowness = network.slowness["S" if any(path % 2 for path in key) else "P"]
+        self._top = self._level(self._cell, lag_rate)
+        starts = _level_starts(correlations.shape[1], self._top)
+        values = np.empty((len(correlations), starts[-1] + WINDOW), np.float32)
+        self._pyramid = grid_search.Pyramid(values, starts, float(lag_rate))
+        grid_search.fill_pyramid(correlations, self._pyramid)
+        self._scores = np.empty(self._nodes.shape[1], np.float32)
+        arrivals = _node_arrivals(network, key, falloff)
+        grid_search.sum_pairs(self._pyramid, self._top, arrivals, self._scores)
 
     def best(self) -> Peak:
         """Where the sum is greatest."""
@@ -71,7 +76,7 @@ class Search:
         places = np.clip(places, *self.network.bounds)
         points = np.zeros((3, LANES * math.ceil(len(places) / LANES)), np.float32)
         points[:, : len(places)] = places.T
-        scores = self._score(points, min(1, len(self._pyramid.starts) - 2))
+        scores = self._score(points, min(1, self._top))
         return places[scores[: len(places)].argmax()]
 
     def solve(self, refine: Callable[[np.ndarray], Fit | None]) -> tuple[Fit | None, bool]:
@@ -80,10 +85,11 @@ class Search:
         if (fit := refine(best.position)) is None:
             return None, False
         radius_km = max(_RIVAL_SIGMAS * fit.spread_km, self._cell)
-        east, north = self._nodes[:2] - fit.position[:2, None].astype(np.float32)
-        outside = east * east + north * north > (radius_km + self._cell) ** 2
-        scores = np.where(outside, self._scores, np.float32(-1))
-        if scores.max() < _RIVAL_SHARE * best.score or np.count_nonzero(outside) < BEAM:
+        scores, (east, north, _) = self._scores.copy(), fit.position.tolist()
+        left, highest = grid_search.rule_out_near(
+            self._nodes, east, north, radius_km + self._cell, scores
+        )
+        if highest < _RIVAL_SHARE * best.score or left < BEAM:
             return fit, False
         rival = self._descend(scores)
         other = refine(rival.position) if rival.score > _RIVAL_SHARE * best.score else None
@@ -104,17 +110,32 @@ class Search:
         return max(round(math.log2(_POOLING * cell_km * self._slowness * lag_rate)), 0)
 
     def _score(self, points: np.ndarray, level: int) -> np.ndarray:
-        scores = np.empty(points.shape[1], np.float32)
-        score_points(self._pyramid, level, self._rays, points, self._scratch, scores)
+        """The sums at `points` (3, n), with n a multiple of LANES."""
+        arrivals = np.empty((points.shape[1] // LANES, 2, len(self._rays.paths), LANES), np.float32)
+        softening_s, scores = self.network.softening_s, np.empty(points.shape[1], np.float32)
+        grid_search.weigh_arrivals(self._rays, self._falloff, softening_s, points, arrivals)
+        grid_search.sum_pairs(self._pyramid, level, arrivals, scores)
         return scores
 
     def _descend(self, scores: np.ndarray) -> Peak:
-        work, kept = np.empty((4, 8 * BEAM), np.float32), np.empty((3, BEAM), np.float32)
-        *position, score = descend(
-            self._pyramid, self._rays, self._nodes, scores, self._cell, work, kept, self._scratch
-        )
-        low, high = self.network.bounds
-        return Peak(np.minimum(np.maximum(position, low), high), score)
+        """Split the best cells again and again, from the grid's nodes with these scores."""
+        centres, side = self._nodes, self._cell
+        for level in range(self._top - 1, -1 - _FINAL_STEPS, -1):
+            children = np.empty((3, 8 * BEAM), np.float32)
+            grid_search.split_best(centres, scores, side, children)
+            centres, side, scores = children, side / 2, self._score(children, max(level, 0))
+        best, bounds = scores.argmax(), self.network.bounds
+        position = np.minimum(np.maximum(centres[:, best], bounds[0]), bounds[1])
+        return Peak(position, scores.item(best))
+
+
+@lru_cache(maxsize=4)  # one network's searches; each table takes 48 kB a path
+def _node_arrivals(network: Network, paths: tuple[int, ...], falloff: float) -> np.ndarray:
+    """The times and weights at the grid's nodes, which no event changes."""
+    nodes, rays = network.grid[0], network.rays(np.array(paths))
+    arrivals = aligned_zeros((nodes.shape[1] // LANES, 2, len(paths), LANES))
+    grid_search.weigh_arrivals(rays, falloff, network.softening_s, nodes, arrivals)
+    return arrivals
 
 
 @lru_cache(maxsize=64)
@@ -122,11 +143,3 @@ def pair_indices(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The first and second member of every pair, in the order that correlations are kept."""
     first, second = np.triu_indices(count, 1)
     return first, second
-
-
-@lru_cache(maxsize=64)
-def _level_starts(lags: int, top: int) -> np.ndarray:
-    widths = [lags]
-    for _ in range(top):
-        widths.append(widths[-1] // 2 + 1)
-    return np.cumsum([0, *widths], dtype=np.int64)

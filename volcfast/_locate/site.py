@@ -1,17 +1,20 @@
 """What stays the same from event to event: the stations, the band and the velocities."""
 
+import logging
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from volcfast._block import Block, is_horizontal
+from volcfast._block import Block, station_of
 from volcfast._denoise.filters import check_band
 from volcfast._geodesy import LocalFrame
 from volcfast._locate.corrections import Corrections
+from volcfast._locate.layout import Layout
 from volcfast._locate.network import Network
-from volcfast._locate.scene import MIN_STATIONS, USABLE_NYQUIST, Scales, Scene, Sensor
+from volcfast._locate.scene import MIN_STATIONS, USABLE_NYQUIST, Scales, Scene
 from volcfast._locate.velocity import VelocityModel
 from volcfast._tables.stations import Inventory, Station
 from volcfast._window import Detection, EventWindow
@@ -21,6 +24,11 @@ MAX_STATIONS = 32
 
 MAX_DELAY_S = 20.0
 """Nor is one used that P takes longer than this to reach from there."""
+
+_EARLIEST_NS = -(1 << 80)
+_DIRECTIONS = np.arange(11)  # radians, which fall about evenly over half a turn
+
+_log = logging.getLogger(__name__)
 
 
 class Site:
@@ -35,9 +43,10 @@ class Site:
     ) -> None:
         self.inventory, self.scales = inventory, Scales(check_band(band))
         self.velocity, self.corrections = velocity, corrections or {}
-        self._network = lru_cache(32)(
-            partial(Network, velocity=velocity, corrections=self.corrections)
-        )
+        self._slowest_rate = math.sqrt(math.prod(self.scales.band)) / USABLE_NYQUIST
+        changes = {time for each in inventory.stations for time in (each.start_ns, each.end_ns)}
+        self._epochs_ns = [_EARLIEST_NS, *sorted(time for time in changes if time is not None)]
+        self._layout = lru_cache(32)(self._make_layout)
 
     @cached_property
     def crossing_s(self) -> float:
@@ -46,51 +55,70 @@ class Site:
             return 0.0
         places = np.array([(station.latitude, station.longitude) for station in stations]).T
         east, north = LocalFrame.around(*places).to_km(*places)
-        widths = [np.ptp(east * math.cos(turn) + north * math.sin(turn)) for turn in range(11)]
+        widths = [np.ptp(east * math.cos(turn) + north * math.sin(turn)) for turn in _DIRECTIONS]
         lowest_km = -min(station.elevation_m or 0.0 for station in stations) / 1000
         return min(1.05 * float(max(widths)) / self.velocity.speed("P", lowest_km), MAX_DELAY_S)
 
     def scene(self, window: EventWindow) -> Scene | None:
         """The live channels of the stations with coordinates. None if too few are left."""
-        by_code: dict[str, list[Block]] = {}
-        for block in window.traces:
-            if self._is_usable(block):
-                by_code.setdefault(block.station, []).append(block)
-        sensors: dict[Station, Sensor] = {}
-        for code, blocks in sorted(by_code.items()):
-            if station := self.inventory.find(code, window.detection.onset_ns):
-                sensors.setdefault(station, _sensor(blocks))
-        scene = self._scene(window.detection, sensors)
-        if scene and (len(sensors) > MAX_STATIONS or scene.crossing_s("P") > MAX_DELAY_S):
-            return self._scene(window.detection, {each: sensors[each] for each in _nearest(scene)})
-        return scene
+        traces = [block for block in window.traces if self._is_usable(block)]
+        epoch_ns = self._epochs_ns[bisect_right(self._epochs_ns, window.detection.onset_ns) - 1]
+        scene = self._scene(window.detection, traces, epoch_ns)
+        if scene is None or _is_compact(scene.network):
+            return scene
+        near = {scene.layout.codes[station] for station in self._nearest(scene)}
+        return self._scene(window.detection, [t for t in traces if t.station in near], epoch_ns)
 
-    def _scene(self, detection: Detection, sensors: dict[Station, Sensor]) -> Scene | None:
-        if len(sensors) < MIN_STATIONS:
+    def _scene(self, detection: Detection, traces: list[Block], epoch_ns: int) -> Scene | None:
+        layout = self._layout(tuple(block.channel for block in traces), epoch_ns)
+        return Scene(detection, traces, layout, self.scales) if layout else None
+
+    def _make_layout(self, channels: tuple[str, ...], time_ns: int) -> Layout | None:
+        by_code: dict[str, list[int]] = {}
+        for index, channel in enumerate(channels):
+            by_code.setdefault(station_of(channel), []).append(index)
+        members: dict[Station, list[int]] = {}
+        for code, indices in sorted(by_code.items()):
+            if station := self.inventory.find(code, time_ns):
+                members.setdefault(station, indices)
+        if len(members) < MIN_STATIONS:
             return None
-        return Scene(detection, self._network(tuple(sensors)), tuple(sensors.values()), self.scales)
+        return Layout(Network(tuple(members), self.velocity, self.corrections), channels, members)
 
     def _is_usable(self, block: Block) -> bool:
         """Whether a channel is sampled fast enough for the band, long enough, finite and alive."""
         samples, rate = block.samples, block.sampling_rate
-        if USABLE_NYQUIST * rate < math.sqrt(math.prod(self.scales.band)):
+        if rate < self._slowest_rate or len(samples) <= 2 * self.scales.settling_s * rate:
             return False
-        if len(samples) <= 2 * self.scales.settling_s * rate:
-            return False
+        if samples.dtype.kind == "i" and samples.item(0) != samples.item(-1):
+            return True  # the usual case, without reading every sample
         return bool(-math.inf < samples.min() < samples.max() < math.inf)
 
+    def _nearest(self, scene: Scene) -> list[int]:
+        """The stations around the first to trigger that has enough neighbours within reach."""
+        network = scene.network
+        neighbours = np.count_nonzero(network.delays_s <= MAX_DELAY_S, axis=1)  # itself included
+        first = next(
+            (each for each in scene.by_trigger() if neighbours[each] >= MIN_STATIONS), None
+        )
+        for index, station in enumerate(network.stations):
+            if first is None or network.delays_s[first, index] > MAX_DELAY_S:
+                _warn_too_far(self.inventory, station)
+        if first is None:
+            return []
+        order = network.delays_s[first].argsort(kind="stable")
+        return order[: min(neighbours[first], MAX_STATIONS)].tolist()
 
-def _sensor(blocks: Sequence[Block]) -> Sensor:
-    horizontal = tuple(block for block in blocks if is_horizontal(block.channel))
-    vertical = tuple(block for block in blocks if not is_horizontal(block.channel))
-    return Sensor(vertical[:1], horizontal) if vertical else Sensor(horizontal, ())
+
+def _is_compact(network: Network) -> bool:
+    return len(network.stations) <= MAX_STATIONS and network.crossing_s["P"] <= MAX_DELAY_S
 
 
-def _nearest(scene: Scene) -> list[Station]:
-    """The stations around the first to trigger that has enough neighbours within reach."""
-    delays = scene.network.separations * scene.network.slowness("P")
-    for first in np.argsort(scene.triggers_s, kind="stable"):
-        order = np.argsort(delays[first], kind="stable")[:MAX_STATIONS]
-        if len(near := order[delays[first, order] <= MAX_DELAY_S]) >= MIN_STATIONS:
-            return [scene.network.stations[index] for index in sorted(near)]
-    return []
+@lru_cache(maxsize=1024)
+def _warn_too_far(inventory: Inventory, station: Station) -> None:
+    """The arguments are the cache's key, so a station is named once for all that share its file."""
+    _log.warning(
+        "%s is over %g s of P travel from the stations around an event, so it is not used to "
+        "locate it: check its coordinates (%g, %g)",
+        *(station.code, MAX_DELAY_S, station.latitude, station.longitude),
+    )

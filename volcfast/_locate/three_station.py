@@ -15,7 +15,7 @@ from volcfast._block import Block
 from volcfast._correlate.gcc import gcc_delays
 from volcfast._event import Origin
 from volcfast._locate.lags import origin_from_triggers
-from volcfast._locate.quality import azimuthal_gap_deg, ellipse_of
+from volcfast._locate.quality import azimuthal_gap_deg, ellipse_of, in_a_line
 from volcfast._locate.scene import Scene
 from volcfast._locate.search import pair_indices
 from volcfast._locate.solution import Solution
@@ -73,7 +73,7 @@ def locate_three_stations(scene: Scene) -> Solution | None:
         latitude,
         longitude,
         ellipse=ellipse_of(np.cov(corners.T)),
-        azimuthal_gap_deg=azimuthal_gap_deg(found.places, east, north),
+        azimuthal_gap_deg=azimuthal_gap_deg(found.places.tolist(), east, north),
         n_stations=3,
         method="three-station",
         flags=("few_stations",),
@@ -84,16 +84,18 @@ def locate_three_stations(scene: Scene) -> Solution | None:
 def triangulate(scene: Scene) -> Triangulation | None:
     """Use the first three stations to trigger that are not in a line. None if there are none."""
     network = scene.network
-    trios = map(np.array, combinations(np.argsort(scene.triggers_s, kind="stable"), 3))
-    trio = next((trio for trio in trios if not network.in_a_line(trio)), None)
+    trios = map(list, combinations(scene.by_trigger(), 3))
+    trio = next(
+        (trio for trio in trios if not in_a_line(network.positions[trio, :2].tolist())), None
+    )
     if trio is None:
         return None
-    places, speed = network.positions[trio, :2], 1 / network.slowness("P")
-    sensors = [_by_component(sum(scene.sensors[station], ())) for station in trio]
+    places, speed = network.positions[trio, :2], 1 / network.slowness["P"]
+    sensors = [_by_component(scene, station) for station in trio]
     triangles = {}
     for name in (name for name in "ENZ" if all(name in sensor for sensor in sensors)):
         signals, rate = aligned(scene, [sensor[name] for sensor in sensors])
-        max_lag_s = network.separations[trio][:, trio].max() / speed
+        max_lag_s = network.delays_s[trio][:, trio].max()
         delays = gcc_delays(signals, rate, weighting="ml", max_lag_s=max_lag_s, threads=1).delays_s
         if np.isfinite(delays).all() and (triangle := cut_triangle(places, delays * speed)):
             triangles[name] = triangle
@@ -108,10 +110,8 @@ def cut_triangle(places: np.ndarray, extra_km: np.ndarray) -> Triangle | None:
     takes the one whose bearings pass closest to their own centre. None if all have parallels.
     """
     first, second = pair_indices(3)
-    midpoints, (east, north) = (
-        (places[first] + places[second]) / 2,
-        (places[second] - places[first]).T,
-    )
+    midpoints = (places[first] + places[second]) / 2
+    east, north = (places[second] - places[first]).T
     turns = np.arccos(np.clip(extra_km / np.hypot(east, north), -1, 1))
     candidates = []
     for sides in product((1, -1), repeat=3):
@@ -119,10 +119,8 @@ def cut_triangle(places: np.ndarray, extra_km: np.ndarray) -> Triangle | None:
         bearings = np.column_stack([np.cos(angles), np.sin(angles)])
         crossings = np.sin(angles[second] - angles[first])
         if np.abs(crossings).min() > 1e-3:
-            gaps = midpoints[second] - midpoints[first]
-            along = (
-                gaps[:, 0] * bearings[second, 1] - gaps[:, 1] * bearings[second, 0]
-            ) / crossings
+            x, y = (midpoints[second] - midpoints[first]).T
+            along = (x * bearings[second, 1] - y * bearings[second, 0]) / crossings
             corners = midpoints[first] + along[:, None] * bearings[first]
             candidates.append(Triangle(midpoints, bearings, corners))
     return min(candidates, key=_miss, default=None)
@@ -134,5 +132,6 @@ def _miss(triangle: Triangle) -> float:
     return math.fsum(np.abs(np.angle(toward * (triangle.bearings @ (1, -1j)))))
 
 
-def _by_component(channels: tuple[Block, ...]) -> dict[str, Block]:
+def _by_component(scene: Scene, station: int) -> dict[str, Block]:
+    channels = scene.channels(2 * station) + scene.channels(2 * station + 1)
     return {_COMPONENTS.get(block.channel[-1].upper(), "Z"): block for block in reversed(channels)}

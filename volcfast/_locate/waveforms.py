@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from volcfast._block import Block
-from volcfast._correlate.gcc import gcc_correlations, gcc_delays
+from volcfast._correlate.gcc import gcc_correlations
+from volcfast._locate.correlation import correlate_rows
 from volcfast._locate.lags import Lags, solve_lags
 from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.solution import Solution
@@ -16,27 +17,28 @@ _COHERENT = 0.75  # the plain correlation coefficient that every tested pair mus
 _CHANCE = 0.45  # the mean weighted coefficient that incoherent stations stay below
 _ERROR_PERIODS = 0.05  # of a delay,
 _ERROR_SHARE = 0.005  # and more, as a share of the travel time
-_LONGEST_PERIODS = 200.0
+_LONGEST_PERIODS = 200.0  # of an event that are correlated
+_LAG_CROSSINGS = 1.1  # the longest delay that is looked at
 
 
 def are_coherent(scene: Scene) -> bool:
     """Whether the first three stations to trigger recorded much the same waveform."""
-    earliest = np.argsort(scene.triggers_s, kind="stable")[:MIN_STATIONS]
-    signals, rate = aligned(scene, [scene.sensors[station].vertical[0] for station in earliest])
-    return bool(gcc_delays(signals, rate, weighting="plain", threads=1).peaks.min() > _COHERENT)
+    earliest = scene.by_trigger()[:MIN_STATIONS]
+    signals, _ = aligned(scene, [scene.main_channel(2 * station) for station in earliest])
+    correlations = correlate_rows(signals, signals.shape[1], normalised=True)
+    return all(_height(correlation) > _COHERENT for correlation in correlations)
 
 
 def locate_waveforms(scene: Scene) -> Solution | None:
     """The delays are read as P waves, or as S waves if only that gives a sound solution."""
-    signals, rate = aligned(scene, [sensor.vertical[0] for sensor in scene.sensors])
-    max_lag_s = 1.1 * scene.crossing_s("S") + scene.scales.period_s
+    p_paths = scene.layout.p_paths
+    signals, rate = aligned(scene, [scene.main_channel(path) for path in p_paths])
+    max_lag_s = _LAG_CROSSINGS * scene.network.crossing_s["S"] + scene.scales.period_s
     correlations = gcc_correlations(signals, rate, weighting="ml", max_lag_s=max_lag_s, threads=1)
     error_s = _ERROR_PERIODS * scene.scales.period_s
+    lags = Lags(p_paths, correlations, rate, error_s, _ERROR_SHARE, _CHANCE)
     solutions = [
-        solve_lags(
-            scene, Lags(paths, correlations, rate, error_s, _ERROR_SHARE, _CHANCE), "waveform"
-        )
-        for paths in (scene.paths(shear=False), scene.paths(shear=False) + 1)
+        solve_lags(scene, each, "waveform") for each in (lags, lags._replace(paths=p_paths + 1))
     ]
     return min(filter(None, solutions), key=_doubt, default=None)
 
@@ -45,10 +47,16 @@ def aligned(scene: Scene, channels: Sequence[Block]) -> tuple[np.ndarray, float]
     """The event on some channels, (channels, n) on one time axis, and its sampling rate."""
     rate = _OVERSAMPLING * scene.scales.band[1]
     length_s = min(scene.duration_s, _LONGEST_PERIODS * scene.scales.period_s)
-    count = math.ceil((max(length_s, scene.crossing_s("P")) + 2 * scene.lead_s) * rate)
-    return np.array(
-        [scene.resampled(block, -scene.lead_s, count, rate) for block in channels]
-    ), rate
+    count = math.ceil((max(length_s, scene.network.crossing_s["P"]) + 2 * scene.lead_s) * rate)
+    return scene.resampled(channels, -scene.lead_s, count, rate), rate
+
+
+def _height(correlation: np.ndarray) -> float:
+    """The top of the parabola through the highest lag and its neighbours."""
+    at = correlation[1:-1].argmax()
+    left, middle, right = correlation[at : at + 3].tolist()
+    bend = 2 * middle - left - right
+    return middle + (right - left) ** 2 / (8 * bend) if middle > max(left, right) else middle
 
 
 def _doubt(solution: Solution) -> tuple[int, float]:

@@ -15,7 +15,7 @@ from volcfast._block import Block
 from volcfast._locate.examples import Example
 from volcfast._locate.learned import arrivals
 from volcfast._locate.onsets import focused, onset_functions, pick_onsets
-from volcfast._locate.scene import MIN_STATIONS, Scene, Sensor
+from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._model_file import ModelFile
 from volcfast._onnx import Graph
 from volcfast._progress import progress
@@ -102,7 +102,7 @@ def _augmented_rows(
 
 def _arrival_times(example: Example, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """Times predicted from the reference, at the origin time that the onsets suggest; errors."""
-    position, paths = example.position(scene), scene.paths(shear=True)
+    position, paths = example.position(scene), scene.layout.paths
     picks = pick_onsets(scene, focused(scene, onset_functions(scene)), position)
     origin_s = scene.seconds(example.truth.time_ns)
     if len(picks.paths) >= MIN_STATIONS:
@@ -116,7 +116,7 @@ def _mixed(scene: Scene, other: Scene, rng: np.random.Generator) -> Scene:
     """Half of the time, add a shifted and scaled part of another window: real noise and overlap."""
     if rng.random() < 0.5:
         return scene
-    donors = {block.channel: block for sensor in other.sensors for block in sum(sensor, ())}
+    donors = {block.channel: block for block in other.traces}
     shift, gain = rng.random(), rng.uniform(0.1, 0.7)
 
     def mix(block: Block) -> Block:
@@ -128,8 +128,7 @@ def _mixed(scene: Scene, other: Scene, rng: np.random.Generator) -> Scene:
         extra *= gain * min(1, block.samples.std() / extra.std())
         return replace(block, samples=block.samples + extra)
 
-    sensors = (Sensor(*(tuple(map(mix, side)) for side in sensor)) for sensor in scene.sensors)
-    return replace(scene, sensors=tuple(sensors))
+    return Scene(scene.detection, list(map(mix, scene.traces)), scene.layout, scene.scales)
 
 
 def _jittered(scene: Scene, rng: np.random.Generator) -> Scene:
@@ -141,7 +140,8 @@ def _jittered(scene: Scene, rng: np.random.Generator) -> Scene:
         for pick in kept
     ]
     moved.sort(key=lambda pick: pick.time_ns)
-    return replace(scene, detection=replace(scene.detection, onsets=tuple(moved)))
+    detection = replace(scene.detection, onsets=tuple(moved))
+    return Scene(detection, scene.traces, scene.layout, scene.scales)
 
 
 def _stack(parts: list[_Rows]) -> _Rows:

@@ -8,7 +8,6 @@ corrections, and the result is weighed against the catalogue's hypocentres.
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
@@ -60,10 +59,10 @@ def arrival_inputs(scene: Scene, plain: Onsets) -> np.ndarray:
     inputs[:, ONSET] = plain.functions / 2
     level = plain.energy.mean(axis=1, keepdims=True)
     inputs[:, LOUDNESS] = np.log(plain.energy / np.where(level > 0, level, 1) + 1e-4) / 3
-    shear = np.flatnonzero(paths & 1)
+    shear = scene.layout.shear_rows
     inputs[shear, PARTNER], inputs[shear - 1, PARTNER] = inputs[[shear - 1, shear], ONSET]
     inputs[shear, SHEAR] = 1
-    triggers, latest = onsets.trigger_marks(scene, plain)[paths // 2].T[:, :, None]
+    triggers, latest = onsets.trigger_marks(scene, plain)[:, paths // 2, None]
     bins = np.arange(count)
     inputs[:, TRIGGER] = np.nan_to_num(1 / (1 + ((bins - triggers) / _TRIGGER_BINS) ** 2))
     inputs[:, TOO_LATE] = bins > latest
@@ -75,7 +74,7 @@ def read_scene(graph: Graph, scene: Scene) -> Reading:
     plain = onsets.onset_functions(scene)
     learned = graph(arrival_inputs(scene, plain))[0] * plain.functions.any(axis=1, keepdims=True)
     # The plain functions keep it sound on sources that the network never saw.
-    functions = replace(plain, functions=learned / 2 + onsets.focused(scene, plain).functions)
+    functions = plain._replace(functions=learned / 2 + onsets.focused(scene, plain).functions)
     search = onsets.search_onsets(scene, functions)
     return Reading(functions, search, onsets.fit_onsets(scene, functions, search.best().position))
 
@@ -126,7 +125,7 @@ class ArrivalLocator:
             fit.position, fit.covariance * self._error_scale**2
         )
         total = evidence(reading.functions, fit)
-        fit = replace(fit, position=position, covariance=covariance)
+        fit = fit._replace(position=position, covariance=covariance)
         return _Candidate(fit, total, total + math.log(known + prior.floor), known < prior.floor)
 
 

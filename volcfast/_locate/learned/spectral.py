@@ -59,11 +59,10 @@ def spectral_features(windows: np.ndarray) -> np.ndarray:
 def scene_features(scene: Scene, columns: Mapping[Station, int], count: int) -> np.ndarray:
     """The features of `count` fixed stations in the window that they share; 0 for absent ones."""
     rate, windows = feature_rate(scene.scales.band), np.zeros((count, WINDOW))
-    for station, sensor in zip(scene.network.stations, scene.sensors, strict=True):
+    start_ns = scene.time_ns(-LEAD / rate)
+    for index, station in enumerate(scene.network.stations):
         if station in columns:
-            windows[columns[station]] = _window(
-                sensor.vertical[0], scene.time_ns(-LEAD / rate), rate
-            )
+            windows[columns[station]] = _window(scene.main_channel(2 * index), start_ns, rate)
     return spectral_features(windows)
 
 
@@ -119,7 +118,9 @@ class SpectralLocator:
             latitude,
             longitude,
             ellipse=Ellipse(self._error_km, self._error_km, 0.0),
-            azimuthal_gap_deg=azimuthal_gap_deg(scene.network.positions, east, north),
+            azimuthal_gap_deg=azimuthal_gap_deg(
+                scene.network.positions[:, :2].tolist(), east, north
+            ),
             n_stations=int(np.count_nonzero(present)),
             method=self._method,
             flags=tuple(flag for flag, raised in doubts.items() if raised),

@@ -1,0 +1,106 @@
+"""One 8-station event from raw samples to its label and origin, against NumPy, SciPy and torch."""
+
+from dataclasses import astuple, replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.speed.location_peers import CoarseToFine, EveryNode, ScipyLocator
+from tests.locate.simulated import BAND, UNIFORM
+from tests.locate.simulated import record as simulate
+from volcfast._geodesy import distance_km
+from volcfast._locate.site import Site
+from volcfast._simulate.network import volcano_network
+from volcfast._tables.stations import Inventory
+from volcfast._time import SECOND, to_ns
+
+torch = pytest.importorskip("torch", reason="torch is not installed")
+
+from benchmarks.speed.classification_peers import STARTER_METHOD, train_both  # noqa: E402
+
+PEER = "NumPy, SciPy and eager torch"
+SEARCHES = {CoarseToFine: "coarse to fine on both sides", EveryNode: "against every node"}
+
+
+@pytest.fixture(scope="module")
+def case():
+    return simulate(volcano_network(8), "vt", east_km=1.2, north_km=-0.8, depth_km=2.0)
+
+
+@pytest.fixture(scope="module")
+def traces(case):
+    """The 60 s that the classifiers get."""
+    return case.network.record([case.source], 60)
+
+
+@pytest.fixture(scope="module", params=SEARCHES, ids=lambda search: search.__name__)
+def locators(request, case, traces):
+    """The peer's search, and our call and the peer's, whose origins agree."""
+    ours, detection = case.locator(), case.window.detection
+    before_ns, after_ns = map(to_ns, ours.margins_s)
+    span = detection.onset_ns - before_ns, detection.end_ns + after_ns
+    window = replace(case.window, traces=tuple(trace.cut(*span) for trace in traces))
+    scene = Site(Inventory(case.network.stations), BAND, UNIFORM).scene(window)
+    peer = ScipyLocator(scene, request.param)
+    assert case.miss_km(ours.locate(window)) < 0.3
+    # The inversion stops a little elsewhere when it starts from another search's best node.
+    tolerance = 1e-4 if request.param is CoarseToFine else 0.03
+    assert_same_origin(ours.locate(window), peer.locate(window), tolerance)
+    return request.param, lambda: ours.locate(window), lambda: peer.locate(window)
+
+
+@pytest.fixture(scope="module")
+def classifiers(traces, tmp_path_factory):
+    """Gives our call and the peer's for a method. Their probabilities agree."""
+    torch.set_num_threads(1)
+    arrays = [trace.samples for trace in traces]
+
+    @cache
+    def calls(method):
+        ours, peer = train_both(method, tmp_path_factory.mktemp("model") / "model.vfm")
+        found = list(ours.classify(traces).probabilities.values())
+        np.testing.assert_allclose(found, peer.event(arrays), atol=1e-3)
+        return lambda: ours.classify(traces), lambda: peer.event(arrays)
+
+    return calls
+
+
+def assert_same_origin(ours, theirs, tolerance):
+    def numbers(origin):
+        seconds = [(each.time_ns - ours.time_ns) / SECOND for each in (origin, *origin.picks)]
+        return [*seconds, origin.depth_km, origin.depth_error_km, *astuple(origin.ellipse)[:2]]
+
+    assert (ours.method, ours.flags, ours.n_stations) == (
+        theirs.method,
+        theirs.flags,
+        theirs.n_stations,
+    )
+    assert distance_km(ours.latitude, ours.longitude, theirs.latitude, theirs.longitude) < tolerance
+    assert ours.azimuthal_gap_deg == pytest.approx(theirs.azimuthal_gap_deg, rel=tolerance)
+    np.testing.assert_allclose(numbers(ours), numbers(theirs), atol=tolerance)
+
+
+@pytest.mark.parametrize("method", [STARTER_METHOD, "fusion", "dnn"])
+def test_classify_and_locate(method, classifiers, locators, race):
+    (classify, peer_classify), (search, locate, peer_locate) = classifiers(method), locators
+    race(
+        f"Classify ({method}) and locate one 8-station event, {SEARCHES[search]}",
+        ours=lambda: (classify(), locate()),
+        peers={PEER: lambda: (peer_classify(), peer_locate())},
+        target=20 if search is CoarseToFine and method != "dnn" else None,
+        rounds=10,
+        calls=10,
+    )
+
+
+def test_classify_alone(classifiers, race):
+    ours, peer = classifiers(STARTER_METHOD)
+    title = f"Classify ({STARTER_METHOD}) one 8-station event"
+    race(title, ours=ours, peers={PEER: peer}, rounds=10, calls=10)
+
+
+def test_locate_alone(locators, race):
+    search, ours, peer = locators
+    title = f"Locate one 8-station event, {SEARCHES[search]}"
+    race(title, ours=ours, peers={"NumPy and SciPy": peer}, rounds=10, calls=10)

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from volcfast_kernels.peak_picking import onset_peaks, pair_peaks
+
+BINS, RATE = np.arange(81), 10.0
+
+
+def bump(centre, height):
+    """A parabola, so that its top can be found exactly."""
+    return height * np.maximum(1 - 0.05 * (BINS - centre) ** 2, 0)
+
+
+def test_onsets_are_lined_up_and_refined_and_far_ones_ignored():
+    rows = [bump(20.3, 2) + bump(60, 3), bump(30.6, 2), bump(41, 1), bump(5, 1), bump(50, 1)]
+    functions, peaks = np.array(rows, np.float32), np.empty((5, 3))
+    travel, widths = np.array([3.0, 4.0, 5.0, 6.0, 30.0]), np.full(5, 0.3)
+    onset_peaks(functions, RATE, travel, widths, np.empty(len(BINS), np.float32), peaks)
+    tops, later = functions[[0, 1, 2], [20, 31, 41]], functions[[0, 1, 2], [24, 35, 45]]
+    np.testing.assert_allclose(peaks[:3].T, [[20.3, 30.6, 41], tops, tops - later], atol=1e-4)
+    assert not peaks[3:, 1:].any()
+
+
+def test_a_nearer_peak_is_preferred_to_a_slightly_higher_one():
+    correlations = np.array([np.maximum(bump(41, 0.8), bump(49, 0.9))], np.float32)
+    lateness, heights = np.zeros((2, 2, 2))
+    pair_peaks(correlations, RATE, np.ones(2), np.full(2, 0.4), lateness, heights)
+    assert (lateness[0, 1], heights[0, 1]) == pytest.approx((0.1, 0.8))
+
+
+def test_pairs_peaks_fill_both_halves_of_the_matrices():
+    travel = np.array([2.0, 1.0, 3.5])  # so the pairs' lags are 10, -15 and -25
+    correlations = np.array([bump(52.5, 1), bump(24, 0.5), bump(70, 1)], np.float32)
+    lateness, heights = np.zeros((2, 3, 3))
+    pair_peaks(correlations, RATE, travel, np.full(3, 0.2), lateness, heights)
+    np.testing.assert_allclose(lateness, [[0, 0.25, -0.1], [-0.25, 0, 0], [0.1, 0, 0]], atol=1e-5)
+    np.testing.assert_allclose(heights, [[0, 0.9875, 0.5], [0.9875, 0, 0], [0.5, 0, 0]], atol=1e-5)
