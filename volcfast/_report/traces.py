@@ -1,6 +1,6 @@
 """What the pictures of waveforms share."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ class Readable(Protocol):
     """Waveforms that can be read by time, as gap-free blocks sorted by channel and time."""
 
     def read(
-        self, start_ns: int, end_ns: int, channels: Iterable[str] | None = None
+        self, start_ns: int, end_ns: int, channels: Sequence[str] | None = None
     ) -> list[Block]: ...
 
 
