@@ -1,6 +1,7 @@
 """Volcano seismograms to a catalogue: denoise, detect, classify, locate.
 
-The names in `__all__` are the public interface. Each is imported on first use.
+The names in `__all__`, and `volcfast.figures`, are the public interface. Each is imported on first
+use, so that `import volcfast` and `volcfast --help` load neither Numba nor ONNX Runtime.
 """
 
 from importlib import import_module
@@ -20,7 +21,15 @@ if TYPE_CHECKING:
     from volcfast._correlate.templates import Template, cut_templates
     from volcfast._denoise.denoiser import Denoiser, denoise
     from volcfast._errors import InputError
-    from volcfast._event import Classification, Event, Origin, Pick
+    from volcfast._event import (
+        Classification,
+        Ellipse,
+        Event,
+        Measurements,
+        Origin,
+        Pick,
+        TemplateMatch,
+    )
     from volcfast._live.monitor import Monitor
     from volcfast._pipeline.batch import run
     from volcfast._settings import Settings
@@ -31,8 +40,10 @@ _HOMES = {
     "Classification": "_event",
     "Classifier": "_classify.model",
     "Denoiser": "_denoise.denoiser",
+    "Ellipse": "_event",
     "Event": "_event",
     "InputError": "_errors",
+    "Measurements": "_event",
     "Monitor": "_live.monitor",
     "Origin": "_event",
     "Pick": "_event",
@@ -40,6 +51,7 @@ _HOMES = {
     "Station": "_tables.stations",
     "Template": "_correlate.templates",
     "TemplateBank": "_correlate.bank",
+    "TemplateMatch": "_event",
     "TemplateScanner": "_correlate.scanner",
     "cut_templates": "_correlate.templates",
     "denoise": "_denoise.denoiser",
@@ -57,8 +69,10 @@ __all__ = [
     "Classification",
     "Classifier",
     "Denoiser",
+    "Ellipse",
     "Event",
     "InputError",
+    "Measurements",
     "Monitor",
     "Origin",
     "Pick",
@@ -66,6 +80,7 @@ __all__ = [
     "Station",
     "Template",
     "TemplateBank",
+    "TemplateMatch",
     "TemplateScanner",
     "cut_templates",
     "denoise",

@@ -11,7 +11,7 @@ class Pick:
     channel: str
     time_ns: int
     phase: str = ""
-    residual_s: float | None = None
+    residual_s: float | None = None  # observed less predicted
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Origin:
     depth_km: float | None = None  # below sea level
     ellipse: Ellipse | None = None
     depth_error_km: float | None = None
-    azimuthal_gap_deg: float | None = None
-    n_stations: int = 0
+    azimuthal_gap_deg: float | None = None  # the widest angle without a station
+    n_stations: int = 0  # that it rests on
     method: str = ""
     flags: tuple[str, ...] = ()
     picks: tuple[Pick, ...] = ()
@@ -70,10 +70,10 @@ class Measurements:
 class TemplateMatch:
     """How a template scan found an event."""
 
-    template: str
-    score: float
+    template: str  # the `event_id` of the template's event
+    score: float  # the mean correlation over the live channels
     live_channels: int
-    relative_amplitude: float
+    relative_amplitude: float  # to the template
 
 
 @dataclass(frozen=True)
