@@ -23,3 +23,11 @@ def test_denoise_overwrites_nothing_in_an_input_folder(cli, tmp_path):
     result = cli("denoise", tmp_path, "--out", path)
     assert (result.exit_code, "would overwrite an input" in result.stderr) == (1, True)
     assert path.read_bytes() == before
+
+
+def test_damage_to_the_noise_sample_sets_the_exit_status(cli, tmp_path):
+    whole = b"".join(records(noise()))
+    data, quiet = save(tmp_path / "data", whole), save(tmp_path / "quiet", whole[:-100])
+    result = cli("denoise", data, "--noise", quiet, "--out", tmp_path / "clean.mseed")
+    assert (result.exit_code, "the rest was processed" in result.stderr) == (1, True)
+    assert (tmp_path / "clean.mseed").exists()

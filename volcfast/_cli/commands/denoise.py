@@ -31,7 +31,9 @@ def command(inputs: tuple[Path, ...], out: Path, method: str, noise: Path | None
     if out.is_file() and any(out.resolve().is_relative_to(source) for source in sources):
         raise InputError(f"--out would overwrite an input, {out}")  # every file in a folder is one
     check_writable(out, [])
-    waveforms = Waveforms(inputs)
-    write_waveforms(out, denoise_waveforms(waveforms, method, Waveforms(noise) if noise else None))
+    waveforms, quiet = Waveforms(inputs), Waveforms(noise) if noise else None
+    write_waveforms(out, denoise_waveforms(waveforms, method, quiet))
     click.echo(f"Denoised {counted(len(waveforms.channels), 'channel')} with {method}: {out}")
     waveforms.raise_if_damaged()
+    if quiet:
+        quiet.raise_if_damaged()
