@@ -32,6 +32,7 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_utf8(read, caplog):
     content = "name,depth\nChillán,1\nPuyehue-Cordón,2\n".encode() + "Peña,3".encode("cp1252")
     assert read(content) == [("Chillán", 1), ("Puyehue-Cordón", 2), ("Peña", 3)]
     assert "has bytes that are not UTF-8" in caplog.text
+    assert read(b"\xef\xbb\xbfname,depth\n\xd1u\xf1oa,1") == [("Ñuñoa", 1)]
 
 
 @pytest.mark.parametrize(

@@ -64,10 +64,10 @@ def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
 
 
 def _decode_legacy(raw: bytes, path: str | os.PathLike[str]) -> str:
-    """Windows-1252: all of it, or just the stray bytes of what is mostly UTF-8."""
+    """Windows-1252: all of it, or just the stray bytes of what is mostly, or marked as, UTF-8."""
     text = raw.decode("utf-8", errors="surrogateescape")
     beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
-    if 2 * len(_STRAY_BYTE.findall(text)) >= beyond_ascii:
+    if 2 * len(_STRAY_BYTE.findall(text)) > beyond_ascii and not raw.startswith(codecs.BOM_UTF8):
         _log.warning("%s is not UTF-8; reading it as Windows-1252 (Western European)", path)
         return _western(raw)
     _log.warning("%s has bytes that are not UTF-8; reading those as Windows-1252", path)
