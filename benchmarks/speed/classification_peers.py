@@ -15,7 +15,7 @@ from tests.reference import classification as reference
 from volcfast import Classifier
 from volcfast._classify.conditioning import Conditioning
 from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.picture import FRAMES, layout
+from volcfast._classify.picture import FRAMES, picture_layout
 from volcfast._simulate.events import LABELS, simulate_event
 from volcfast_export import starter
 from volcfast_export.classifiers.recipe import Recipe
@@ -100,7 +100,8 @@ class ScipyDnn(ScipyClassifier):
 class ScipyFusion(ScipyClassifier):
     def __init__(self, model, networks):
         super().__init__(model, networks)
-        self.frame, self.hop, self.weights = layout(self.conditioning)
+        layout = picture_layout(self.conditioning)
+        self.frame, self.hop, self.weights = len(layout.taper), layout.hop, layout.weights
         self.taper = signal.get_window("hann", self.frame).astype(np.float32)
         self.level = round(np.log2(self.rate / 3.125))
         matching = model.manifest["parameters"]["matching"]

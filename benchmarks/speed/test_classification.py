@@ -11,7 +11,7 @@ torch = pytest.importorskip("torch", reason="torch is not installed")
 
 from benchmarks.speed.classification_peers import METHODS, RATE, simulate, train_both  # noqa: E402
 
-TARGET_RATIOS = {1: 3, 8: 20}  # by the number of stations
+TARGET_RATIOS = {1: 3, 8: None}  # by stations; `test_event` has the target for eight
 TARGETS_MS = {"dnn": 0.3, "fusion": 3.0, "fusion:light": 3.0}
 
 

@@ -30,7 +30,7 @@ def test_version_1_files_give_the_answers_that_they_always_gave(method, record_e
     classifier = Classifier(VERSION1 / f"{method}.vfm")
     for label, probabilities in expected.items():
         found = classifier.classify(record_event(label, 50))
-        assert found.probabilities == pytest.approx(probabilities, abs=0.01)
+        assert found.probabilities == pytest.approx(probabilities, abs=1e-3)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -103,6 +103,15 @@ def test_stations_vote_once_each_and_by_clarity(fusion, record_event):
     noise = np.random.default_rng(0).standard_normal((3, 2500))
     deaf = [Block(f"XX.N{n}..HHZ", 0, 100.0, row) for n, row in enumerate([*noise, np.ones(2500)])]
     assert fusion.classify([first, *deaf]).label == "VT"
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("spike", [1e39, 1e300])
+@pytest.mark.parametrize("rate", [50.0, 100.0])
+def test_a_station_with_a_sample_beyond_float32_does_not_vote(fusion, record_event, spike, rate):
+    good, samples = record_event("VT", 20), record_event("LP", 20).samples.astype(float)
+    samples[-900] = 100 * spike
+    assert fusion.classify([good, Block("XX.B..HHZ", 0, rate, samples)]) == fusion.classify(good)
 
 
 def test_says_when_the_data_lack_its_band(fusion, record_event):

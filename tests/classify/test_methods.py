@@ -9,10 +9,12 @@ from volcfast._classify.conditioning import Conditioning
 from volcfast._classify.labelled import LabelledTraces
 from volcfast._classify.methods.second_stage import second_stage_scores
 from volcfast._classify.methods.svm import signed_reliability
+from volcfast._classify.picture import BANDS, FRAMES
 from volcfast._classify.similarity import Similarity
 from volcfast._classify.verdict import Judge
+from volcfast._classify.voting import choose_voters
 from volcfast._model_file import read_model
-from volcfast_export.classifiers import dnn, fusion, hmm, networks, svm
+from volcfast_export.classifiers import dnn, fusion, fusion_network, hmm, networks, svm
 from volcfast_export.classifiers.calibration import fit_temperature
 from volcfast_export.classifiers.recipe import Recipe
 from volcfast_export.classifiers.second_stage import CLASSIFIERS, fit_second_stage
@@ -45,6 +47,30 @@ def test_the_papers_preprocessing(method, rate, band, model_path, make_events):
     assert (conditioning["window_length"], conditioning["published"]) == (2500, True)
     right = [judge(e.traces).classification.label == e.label for e in make_events(range(20, 25))]
     assert np.mean(right) >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("method", "settings"), [*((name, {}) for name in METHODS), ("dnn", {"int8": True})]
+)
+def test_a_station_scores_the_same_in_any_company(method, settings, model_path, make_events):
+    model = read_model(model_path(method, **settings), "classifier")
+    assert model.manifest["parameters"].get("int8", False) == bool(settings)
+    judge, traces = Judge(model), [event.traces[0] for event in make_events(range(20, 26))]
+    traces = [replace(trace, channel=f"XX.{n:02}..HHZ") for n, trace in enumerate(traces)]
+    weights = [voter.weight for voter in choose_voters(traces, judge.conditioning)]
+    alone = np.average([judge([trace]).scores for trace in traces], axis=0, weights=weights)
+    np.testing.assert_allclose(judge(traces).scores, alone, rtol=1e-5, atol=1e-5)
+
+
+def test_the_ensemble_gives_its_members_mean_scores():
+    rng, offsets = np.random.default_rng(0), np.array([0.5, -1.0, 2.0])
+    examples = [rng.normal(-3, 2, shape).astype("f4") for shape in ((9, BANDS, FRAMES), (9, 8))]
+    inputs = fusion_network.Inputs(*examples)
+    patches, summaries = (each.numpy() for each in inputs(*map(torch.from_numpy, examples)))
+    members = [fusion_network.Member(summaries.shape[1], 3) for _ in range(4)]
+    expected = np.mean([networks.predict(each, patches, summaries) for each in members], axis=0)
+    found = networks.predict(fusion_network.Ensemble(inputs, members, offsets), *examples)
+    np.testing.assert_allclose(found, expected + offsets, atol=1e-5)
 
 
 def test_works_at_a_site_ten_times_faster(make_events):

@@ -3,7 +3,11 @@ import pytest
 from scipy.signal import get_window
 
 from tests.reference import classification as reference
-from volcfast._classify.spectrogram import spectrogram, spectrum_size, unit_magnitudes
+from volcfast._classify.spectrogram import spectrogram
+from volcfast_kernels import lone_fft
+from volcfast_kernels.jit import kernel
+from volcfast_kernels.lone_spectrum import unit_magnitudes
+from volcfast_kernels.simd import address
 
 
 def noise(count):
@@ -18,13 +22,37 @@ def test_spectrogram_matches_scipy(count, frame, hop):
     np.testing.assert_allclose(found, expected, atol=1e-5 * expected.max() + 1e-12)
 
 
-@pytest.mark.parametrize("count", [1, 256, 257, 2500, 6000])
-@pytest.mark.parametrize("bins", [3, 2000, 10**6])
-def test_magnitudes_match_numpy(count, bins):
-    expected = np.abs(np.fft.rfft(noise(count).astype(float), spectrum_size(count)))[:bins]
-    found = unit_magnitudes(noise(count), bins)
+@kernel
+def transform(real, imag, plan, scratch):
+    lone_fft.transform(address(real, 0), address(imag, 0), plan, address(scratch, 0))
+
+
+@pytest.mark.parametrize("size", [256, 384, 640, 1024, 1920, 6144, 65536])
+def test_a_lone_transform_matches_numpy_both_ways(size):
+    real, imag = noise(2 * size).reshape(2, size)
+    samples, scratch = real + 1j * imag, np.full(lone_fft.scratch_size(size), np.nan, np.float32)
+    transform(real, imag, lone_fft.lone_plan(size), scratch)
+    expected = np.fft.fft(samples.astype(complex))
+    np.testing.assert_allclose(real + 1j * imag, expected, atol=1e-5 * size**0.5)
+    transform(imag, real, lone_fft.lone_plan(size), scratch)
+    np.testing.assert_allclose((real + 1j * imag) / size, samples, atol=1e-5)
+
+
+def magnitudes(samples, size, bins):
+    scratch = np.full(2 * size + lone_fft.scratch_size(size), np.nan, np.float32)
+    out = np.empty(bins, np.float32)
+    unit_magnitudes(samples, lone_fft.lone_plan(size), scratch, out)
+    return out
+
+
+@pytest.mark.parametrize(
+    ("count", "size", "bins"), [(1, 256, 3), (256, 256, 129), (257, 512, 3), (6000, 6144, 2000)]
+)
+def test_magnitudes_match_numpy(count, size, bins):
+    expected = np.abs(np.fft.rfft(noise(count).astype(float), size))[:bins]
+    found = magnitudes(noise(count), size, bins)
     np.testing.assert_allclose(found, expected / expected.max(), atol=1e-5)
 
 
 def test_silence_has_no_magnitudes():
-    assert not unit_magnitudes(np.zeros(500, np.float32), 100).any()
+    assert not magnitudes(np.zeros(500, np.float32), 512, 100).any()

@@ -38,6 +38,17 @@ def spectrogram(samples, taper, hop):
     return np.abs(fft.rfft(frames * taper)).T ** 2
 
 
+def picture(window, recorded, weights, hop, frames):
+    """Log band powers (bands, frames). A frame whose middle half was not recorded gets noise."""
+    frame = 2 * (weights.shape[1] - 1)
+    powers = weights @ spectrogram(window, signal.get_window("hann", frame), hop)[:, :frames]
+    image = np.log10(powers / powers.max() + 1e-7)
+    starts = np.arange(frames) * hop + frame // 4
+    inside = (starts >= recorded.start) & (starts + frame // 2 <= recorded.stop)
+    image[:, ~inside] = np.sort(image[:, inside])[:, inside.sum() // 8, None]
+    return image
+
+
 def six_features(event, sampling_rate, size, level):
     """With amplitudes in units of the RMS, and transforms of `size` points."""
     amplitudes = np.abs(event) / np.sqrt(np.mean(event**2))

@@ -1,5 +1,6 @@
 """From a raw trace to the window that every method sees, in training and in service alike."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -89,11 +90,10 @@ class Conditioning:
     def anchor(self, filtered: np.ndarray) -> Signal | None:
         """Find the event in the result of `filter`, and cut the window around it."""
         count, length = len(filtered), self.window_length
-        scaled = np.empty(count, np.float32)
-        if not (largest := scale_to_unit_peak(filtered, scaled)):
-            return None
         step = max(length // _ENVELOPE_STEPS, 2)
-        onset, end, contrast = find_span(scaled, length, step, np.empty(count // step + 1))
+        onset, end, contrast = find_span(filtered, length, step, np.empty(count // step + 1))
+        if math.isnan(contrast):  # a sample was too large for float32
+            return None
         surroundings = (onset, count - end)
         if self.published:
             onset, end, start = 0, count, 0
@@ -101,10 +101,10 @@ class Conditioning:
             onset = min(onset, count - MIN_SAMPLES)
             end, start = max(end, onset + MIN_SAMPLES), onset - length // LEAD_FRACTION
 
-        kept = scaled[max(start, 0) : start + length]
+        kept = filtered[max(start, 0) : start + length]
         recorded = slice(max(-start, 0), max(-start, 0) + len(kept))
         window = np.zeros(length, np.float32)
         if not (peak := scale_to_unit_peak(kept, window[recorded])):
             return None
         active = slice(onset - start, min(end - start, length))
-        return Signal(window, recorded, active, peak * largest, contrast, surroundings)
+        return Signal(window, recorded, active, peak, contrast, surroundings)

@@ -1,14 +1,20 @@
 """The six features of the published support vector machines."""
 
 import math
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from volcfast._classify.conditioning import Conditioning, Signal
+from volcfast_kernels import lone_fft
+from volcfast_kernels.event_features import measure_event, scratch_size
 from volcfast_kernels.fft import good_size
+from volcfast_kernels.simd import LANES, aligned_zeros
 
 NAMES = ("maximum", "mean", "median", "peak frequency", "wavelet share", "circular moment")
 
+_AMPLITUDES, _FREQUENCY = slice(0, 3), 3  # places in `NAMES`
 _WAVELET_BAND_HZ = (1.5625, 3.125)
 _PUBLISHED_LEVEL = 4  # that band, at 50 Hz
 # The Daubechies wavelet with four vanishing moments; the paper does not say which it used.
@@ -16,63 +22,53 @@ _SMOOTH = np.array(
     [
         *(0.2303778133088964, 0.7148465705529154, 0.6308807679298587, -0.0279837694168599),
         *(-0.1870348117190931, 0.0308413818355607, 0.0328830116668852, -0.0105974017850690),
-    ],
-    np.float32,
+    ]
 )
-_DETAIL = _SMOOTH[::-1] * np.array([1, -1] * 4, np.float32)
+_DETAIL = _SMOOTH[::-1] * np.array([1, -1] * 4)
 
 
-def six_features(signal: Signal, conditioning: Conditioning) -> np.ndarray:
-    """The features in the order of `NAMES`, (6,).
+def six_features(signals: Sequence[Signal], conditioning: Conditioning) -> np.ndarray:
+    """The features in the order of `NAMES`, (signals, 6).
 
     The three amplitudes are in the input's units under the published conditioning, and otherwise
     in units of the event's RMS, so that gain does not matter.
     """
-    event = signal.event
-    energy = max(float(event @ event), 1e-30)
-    unit = signal.peak if conditioning.published else math.sqrt(len(event) / energy)
-    amplitudes = np.sort(np.abs(event))
-    median = (amplitudes[len(event) // 2] + amplitudes[(len(event) - 1) // 2]) / 2
-    size = good_size(len(event))
-    spectrum = np.fft.rfft(event, size)
-    return np.array(
-        [
-            unit * float(amplitudes[-1]),
-            unit * float(amplitudes.sum()) / len(event),
-            unit * float(median),
-            _mean_of_highest_peaks(np.abs(spectrum)) * conditioning.sampling_rate / size,
-            _detail_energy(event, wavelet_level(conditioning)) / energy,
-            _circular_moment(event, np.fft.irfft(spectrum * np.complex64(-1j), size)),
-        ]
-    )
+    wavelet, step = _wavelet(conditioning)
+    events = [signal.event for signal in signals]
+    plans = [_spectrum_plan(len(event)) for event in events]
+    longest = max(plan.size for _, plan in plans)
+    scratch = aligned_zeros(scratch_size(longest, len(wavelet)))
+    features, units = np.empty((len(signals), len(NAMES))), []
+    for signal, event, (size, plan), row in zip(signals, events, plans, features, strict=True):
+        rms = measure_event(event, size, plan, wavelet, step, scratch, row)
+        units.append(signal.peak if conditioning.published else 1 / rms)
+    features[:, _AMPLITUDES] *= np.array(units)[:, None]
+    features[:, _FREQUENCY] *= conditioning.sampling_rate
+    return features
 
 
-def wavelet_level(conditioning: Conditioning) -> int:
+@lru_cache(maxsize=4096)
+def _spectrum_plan(count: int) -> tuple[int, lone_fft.LonePlan]:
+    """The length to which an event is padded, and a plan for a multiple of it."""
+    size = good_size(count)
+    multiple = max(math.lcm(size, lone_fft.SIZE_STEP), lone_fft.SMALLEST_SIZE)
+    return size, lone_fft.lone_plan(multiple)
+
+
+@lru_cache(maxsize=16)
+def _wavelet(conditioning: Conditioning) -> tuple[np.ndarray, int]:
+    """One filter, last tap first, and one decimation, which do the work of all the levels."""
+    level, taps = _wavelet_level(conditioning), _DETAIL
+    for _ in range(level - 1):
+        spread = np.zeros(2 * len(taps) - 1)
+        spread[::2] = taps
+        taps = np.convolve(spread, _SMOOTH)
+    return np.pad(taps, (0, -len(taps) % LANES))[::-1].astype(np.float32), 2**level
+
+
+def _wavelet_level(conditioning: Conditioning) -> int:
     """The level nearest the paper's band, or the paper's level for a model of other frequencies."""
     low, high = conditioning.band
     if low <= _WAVELET_BAND_HZ[0] and high >= _WAVELET_BAND_HZ[1]:
         return round(math.log2(conditioning.sampling_rate / _WAVELET_BAND_HZ[1]))
     return _PUBLISHED_LEVEL
-
-
-def _mean_of_highest_peaks(magnitudes: np.ndarray) -> float:
-    """The mean bin of the five highest local maxima."""
-    inner = magnitudes[1:-1]
-    peaks = np.flatnonzero((inner > magnitudes[:-2]) & (inner >= magnitudes[2:]))
-    highest = peaks[np.argsort(inner[peaks])[-5:]] + 1
-    return float(highest.sum()) / max(len(highest), 1)
-
-
-def _detail_energy(samples: np.ndarray, level: int) -> float:
-    """The transform is orthogonal, so the other levels are not needed for the total."""
-    for _ in range(level - 1):
-        samples = np.convolve(samples, _SMOOTH)[1::2]
-    detail = np.convolve(samples, _DETAIL)[1::2]
-    return float(detail @ detail)
-
-
-def _circular_moment(samples: np.ndarray, hilbert: np.ndarray) -> float:
-    """The length of the mean unit vector of the instantaneous phase."""
-    quadrature = hilbert[: len(samples)]
-    weights = 1 / np.sqrt(samples * samples + quadrature * quadrature + np.float32(1e-30))
-    return math.hypot(samples @ weights, quadrature @ weights) / len(samples)

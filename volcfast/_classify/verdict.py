@@ -9,7 +9,7 @@ import numpy as np
 
 from volcfast._block import Block
 from volcfast._classify.conditioning import Conditioning
-from volcfast._classify.methods.interface import Opinion, Scorer
+from volcfast._classify.methods.interface import Scorer
 from volcfast._classify.voting import Voter, choose_voters
 from volcfast._event import Classification
 from volcfast._model_file import ModelFile
@@ -66,14 +66,12 @@ class Judge:
         label, note = self.classes[scores.argmax()], self._noting(caveat)
         return Verdict(Classification(label, probabilities[label], probabilities, note), scores)
 
-    def _count(self, voters: list[Voter]) -> Opinion:
-        if len(voters) == 1:
-            return self._scorer(voters[0].signal)
-        opinions = [self._scorer(voter.signal) for voter in voters]
-        weights = np.array([voter.weight for voter in voters])
-        shares = weights / weights.sum()
-        scores, strangeness = zip(*opinions, strict=True)
-        return Opinion(shares @ np.array(scores), float(shares @ strangeness))
+    def _count(self, voters: list[Voter]) -> tuple[np.ndarray, float]:
+        """The weighted means of the stations' scores (classes,) and of their strangeness."""
+        scores, strangeness = self._scorer([voter.signal for voter in voters])
+        weights = [voter.weight for voter in voters]
+        shares = np.divide(weights, sum(weights))
+        return shares @ scores, 0.0 if strangeness is None else shares @ strangeness
 
     def _probabilities(self, scores: list[float]) -> dict[str, float]:
         """A softmax, in plain floats because NumPy is slow on so few."""

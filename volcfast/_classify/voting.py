@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,16 +37,25 @@ def choose_voters(traces: Iterable[Block], conditioning: Conditioning) -> list[V
         for piece in split_missing(trace):
             if signal := conditioning.prepare(piece.samples, piece.sampling_rate):
                 channels[piece.channel].append(Voter(piece, signal))
-    voters = [_strongest(pieces) for pieces in channels.values()]
+    voters = [_strongest(channels[name]) for name in sorted(channels)]
     if len(voters) <= 1:
         return voters
     voters = [each for each in voters if conditioning.covers(each.trace.sampling_rate)] or voters
+    if _all_may_vote(tuple(voter.trace.channel for voter in voters)):
+        return voters
     chosen = choose_channels(voter.trace for voter in voters)
     stations: dict[str, Voter] = {}
-    for voter in sorted(voters, key=lambda v: (is_horizontal(v.trace.channel), v.trace.channel)):
+    for voter in sorted(voters, key=lambda voter: is_horizontal(voter.trace.channel)):
         if voter.trace.channel in chosen:
             stations.setdefault(voter.trace.station, voter)
     return list(stations.values())
+
+
+@lru_cache(maxsize=256)
+def _all_may_vote(channels: tuple[str, ...]) -> bool:
+    """Whether the names alone show that there is nothing to choose, as is usual in a run."""
+    blanks = [Block(channel, 0, 1.0, np.empty(0)) for channel in channels]
+    return len({blank.station for blank in blanks}) == len(blanks) == len(choose_channels(blanks))
 
 
 def _strongest(pieces: list[Voter]) -> Voter:

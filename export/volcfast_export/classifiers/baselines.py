@@ -10,7 +10,7 @@ from sklearn.ensemble import RandomForestClassifier
 from volcfast._block import Block
 from volcfast._classify.conditioning import Signal
 from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.picture import layout
+from volcfast._classify.picture import frame_length
 from volcfast._classify.scorecard import Contestant
 from volcfast._classify.spectrogram import spectrogram
 from volcfast._classify.verdict import UNKNOWN, Verdict
@@ -74,7 +74,7 @@ class Forest:
         return Verdict(Classification(self.classes[chances.argmax()], chances.max()), chances)
 
     def _coarse(self, signal: Signal) -> np.ndarray:
-        frame = layout(self._conditioning)[0]
+        frame = frame_length(self._conditioning)
         powers = spectrogram(signal.window, frame, frame // 2)
         for axis, cells in enumerate(_COARSE_SHAPE):
             powers = np.add.reduceat(powers, np.arange(cells) * powers.shape[axis] // cells, axis)

@@ -22,7 +22,7 @@ _STEP_RANGE = (150, 2000)
 
 def fit_dnn(data: TrainingSet, recipe: Recipe) -> Fit:
     """Score each candidate on a quarter of the events, then train the best on all of them."""
-    spectra = np.array([magnitudes(signal, data.conditioning) for signal in data.signals])
+    spectra = magnitudes(data.signals, data.conditioning)
     candidates = ARCHITECTURES if recipe.full_search else [PUBLISHED_WIDTHS]
     held_out, trials = data.folds(4, recipe.seed)[0], {}
     with networks.seeded(recipe.seed), progress("Training", len(candidates) + 1) as advance:

@@ -12,7 +12,7 @@ import torch
 from torch.nn import functional
 
 from volcfast._classify.methods.fusion import Matcher, measures, sequence
-from volcfast._classify.picture import picture
+from volcfast._classify.picture import pictures
 from volcfast._progress import progress
 from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.augmentation import augment
@@ -68,15 +68,15 @@ def extract_features(data: TrainingSet, folds: list[np.ndarray], recipe: Recipe)
         arrays, *others = _references(data, [everything, *(~fold for fold in folds)], recipe.seed)
         matchers = [Matcher(each, conditioning) for each in others]
 
-    pictures, values = [], []
+    images, values = [], []
     with progress("Measuring", len(data.voters), "trace") as advance:
         for voter, fold in zip(data.voters, np.argmax(folds, axis=0), strict=True):
             signals = [voter.signal, *(augment(*voter, conditioning, rng) for _ in range(copies))]
-            pictures.append([picture(signal, conditioning) for signal in signals])
-            measured = np.array([measures(signal, conditioning) for signal in signals])
+            images.append(pictures(signals, conditioning))
+            measured = measures(signals, conditioning)
             values.append(np.hstack([measured, matchers[fold](signals)]) if matchers else measured)
             advance(1)
-    return Features(np.array(pictures), np.array(values), arrays)
+    return Features(np.array(images), np.array(values), arrays)
 
 
 def _references(
@@ -129,17 +129,17 @@ def _train_member(
     return member
 
 
-def fit_novelty(data: TrainingSet, folds: list[np.ndarray], pictures: np.ndarray) -> Novelty:
+def fit_novelty(data: TrainingSet, folds: list[np.ndarray], images: np.ndarray) -> Novelty:
     """Remember a sample of the pictures, and how far from such a sample a new event may lie."""
 
     def sample(rows: np.ndarray) -> np.ndarray:
         # Rows as recorded come before any copies, and the rarest class's before the others'.
         order = torch.multinomial(networks.row_chances(data, rows), int(rows.sum())).numpy()
-        places = np.arange(min(len(order) * pictures.shape[1], _MOST_KNOWN))
-        return pictures[order[places % len(order)], places // len(order)]
+        places = np.arange(min(len(order) * images.shape[1], _MOST_KNOWN))
+        return images[order[places % len(order)], places // len(order)]
 
-    distances = np.empty(len(pictures))
+    distances = np.empty(len(images))
     for held_out in folds:
-        distances[held_out] = networks.predict(Novelty(sample(~held_out)), pictures[held_out, 0])
+        distances[held_out] = networks.predict(Novelty(sample(~held_out)), images[held_out, 0])
     limit = _NOVELTY_ALLOWANCE * float(np.percentile(data.pool(distances), 99))
-    return Novelty(sample(np.ones(len(pictures), bool)), limit)
+    return Novelty(sample(np.ones(len(images), bool)), limit)

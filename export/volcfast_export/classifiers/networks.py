@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from scipy.special import softmax
 
+from volcfast._classify.methods.network import score_singly
 from volcfast._onnx import Graph
 from volcfast_export.classifiers.training_set import TrainingSet
 from volcfast_export.onnx_export import ExportError, check_graph, export_graph, quantize_graph
@@ -77,9 +78,8 @@ def export_scores(
     if not int8:
         return graph, False
     small = quantize_graph(graph)
-    exact, served = softmax(predict(network, *inputs.values()), axis=1), Graph(small)
-    rows = zip(*inputs.values(), strict=True)  # one at a time, as they will be served
-    rough = softmax(np.array([served(*(part[None] for part in row))[0][0] for row in rows]), axis=1)
+    exact = softmax(predict(network, *inputs.values()), axis=1)
+    rough = softmax(score_singly(Graph(small), *inputs.values()), axis=1)
     changed = np.mean(exact.argmax(axis=1) != rough.argmax(axis=1))
     shift = np.abs(exact - rough).max(axis=1).mean()
     keep = bool(changed <= INT8_MAX_CHANGED_LABELS and shift <= INT8_MAX_PROBABILITY_SHIFT)

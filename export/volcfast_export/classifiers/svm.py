@@ -48,7 +48,7 @@ class Machine(NamedTuple):
 def fit_svm(data: TrainingSet, recipe: Recipe) -> Fit:
     """Choose each class's machine on a third of the events, then train it on all of them."""
     criterion = recipe.variant or CRITERIA[0]
-    raw = np.array([six_features(signal, data.conditioning) for signal in data.signals])
+    raw = six_features(data.signals, data.conditioning)
     centre = (raw.max(axis=0) + raw.min(axis=0)) / 2
     half_range = np.where(np.ptp(raw, axis=0) > 0, np.ptp(raw, axis=0) / 2, 1.0)
     features = (raw - centre) / half_range

@@ -1,34 +1,47 @@
 """The stacked autoencoder: FFT magnitudes through a few sigmoid layers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from volcfast._classify.conditioning import Conditioning, Signal
-from volcfast._classify.methods.interface import Opinion
-from volcfast._classify.spectrogram import unit_magnitudes
+from volcfast._classify.methods.interface import Opinions
+from volcfast._classify.methods.network import Network
 from volcfast._model_file import ModelFile
-from volcfast._onnx import Graph
+from volcfast_kernels import lone_fft
+from volcfast_kernels.fft import good_size
+from volcfast_kernels.lone_spectrum import unit_magnitudes
+from volcfast_kernels.simd import aligned_zeros
 
-BINS = 2000
+_BINS = 2000
+_PADDING_STEP = 32  # a stored model's bins follow from this
 
 
-def magnitudes(signal: Signal, conditioning: Conditioning) -> np.ndarray:
-    """The window's first `BINS` FFT magnitudes, scaled into [0, 1], as float32.
+def magnitudes(signals: Sequence[Signal], conditioning: Conditioning) -> np.ndarray:
+    """Each window's lowest FFT magnitudes, scaled into [0, 1]: (signals, bins) float32.
 
     The paper denoises first. By default the band-pass stands in for that, and square roots keep
     the weaker bins from vanishing.
     """
-    if not conditioning.published:
-        return np.sqrt(unit_magnitudes(signal.window, BINS))
+    size = _PADDING_STEP * good_size(-(-conditioning.window_length // _PADDING_STEP))
+    plan, scratch = lone_fft.lone_plan(size), aligned_zeros(2 * size + lone_fft.scratch_size(size))
+    rows = np.empty((len(signals), min(_BINS, size // 2 + 1)), np.float32)
+    for signal, row in zip(signals, rows, strict=True):
+        window = _denoised(signal, conditioning) if conditioning.published else signal.window
+        unit_magnitudes(window, plan, scratch, row)
+    return rows if conditioning.published else np.sqrt(rows, out=rows)
+
+
+def _denoised(signal: Signal, conditioning: Conditioning) -> np.ndarray:
     from volcfast._denoise.denoiser import denoise  # late: no other model needs its kernels
 
-    denoised = denoise(signal.window, conditioning.sampling_rate, method="mwf", threads=1)
-    return unit_magnitudes(denoised, BINS)
+    return denoise(signal.window, conditioning.sampling_rate, method="mwf", threads=1)
 
 
 class DnnScorer:
     def __init__(self, file: ModelFile, conditioning: Conditioning) -> None:
-        self._network = Graph(file.graphs["network"])
+        self._network = Network(file)
         self._conditioning = conditioning
 
-    def __call__(self, signal: Signal) -> Opinion:
-        return Opinion(self._network(magnitudes(signal, self._conditioning)[None])[0][0])
+    def __call__(self, signals: Sequence[Signal]) -> Opinions:
+        return Opinions(self._network(magnitudes(signals, self._conditioning)))

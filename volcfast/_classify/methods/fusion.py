@@ -6,25 +6,28 @@ import numpy as np
 
 from volcfast._classify.conditioning import Conditioning, Signal
 from volcfast._classify.methods.hmm import ClassHmms, cepstra
-from volcfast._classify.methods.interface import Opinion
+from volcfast._classify.methods.interface import Opinions
+from volcfast._classify.methods.network import Network
 from volcfast._classify.methods.templates import ClassTemplates
-from volcfast._classify.picture import layout, picture
+from volcfast._classify.picture import frame_length, pictures
 from volcfast._classify.six_features import six_features
 from volcfast._model_file import ModelFile
 from volcfast._onnx import Graph
 
+_LEAST_MEASURE = 1e-3  # added to each, so that zero has a logarithm
 _MAX_DEFICIT = 10.0  # per frame; a worse fit than that says nothing more
 
 
-def measures(signal: Signal, conditioning: Conditioning) -> np.ndarray:
-    """Logarithms of the six features, the duration in samples and the contrast, (8,)."""
-    values = [*six_features(signal, conditioning), len(signal.event), signal.contrast]
-    return np.log(np.array(values, np.float32) + np.float32(1e-3))
+def measures(signals: Sequence[Signal], conditioning: Conditioning) -> np.ndarray:
+    """Logarithms of the six features, the duration in samples and the contrast, (signals, 8)."""
+    extents = [(len(signal.event), signal.contrast) for signal in signals]
+    values = np.concatenate([six_features(signals, conditioning), extents], 1, dtype=np.float32)
+    return np.log(values + _LEAST_MEASURE)
 
 
 def sequence(signal: Signal, conditioning: Conditioning) -> np.ndarray:
     """What the class HMMs read: half-overlapping frames, half as long as the picture's."""
-    frame = layout(conditioning)[0] // 2
+    frame = frame_length(conditioning) // 2
     return cepstra(signal, conditioning, frame, frame // 2)
 
 
@@ -46,15 +49,15 @@ class Matcher:
 
 class FusionScorer:
     def __init__(self, file: ModelFile, conditioning: Conditioning) -> None:
-        self._network = Graph(file.graphs["network"])
+        self._network = Network(file)
         self._novelty = Graph(file.graphs["novelty"])
         self._conditioning = conditioning
         matching = file.manifest["parameters"]["matching"]
         self._matcher = Matcher(file.arrays, conditioning) if matching else None
 
-    def __call__(self, signal: Signal) -> Opinion:
-        image = picture(signal, self._conditioning)[None]
-        values = measures(signal, self._conditioning)[None]
+    def __call__(self, signals: Sequence[Signal]) -> Opinions:
+        images = pictures(signals, self._conditioning)
+        values = measures(signals, self._conditioning)
         if self._matcher is not None:
-            values = np.concatenate([values, self._matcher([signal])], axis=1)
-        return Opinion(self._network(image, values)[0][0], float(self._novelty(image)[0][0]))
+            values = np.concatenate([values, self._matcher(signals)], axis=1)
+        return Opinions(self._network(images, values), self._novelty(images)[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from volcfast._classify.conditioning import MAX_WINDOW, Conditioning, Signal
 from volcfast._classify.hidden_markov import GaussianHmm, log_likelihoods
-from volcfast._classify.methods.interface import Opinion
+from volcfast._classify.methods.interface import Opinions
 from volcfast._classify.methods.second_stage import second_stage_scores
 from volcfast._classify.spectrogram import spectrogram
 from volcfast._model_file import ModelFile
@@ -65,12 +65,12 @@ class HmmScorer:
         self._hmms = None if method == "frame-average" else ClassHmms(file.arrays)
         self._second_stage = None if method == "hmm" else file.arrays
 
-    def __call__(self, signal: Signal) -> Opinion:
-        sequence = cepstra(signal, *self._framing)
+    def __call__(self, signals: Sequence[Signal]) -> Opinions:
+        sequences = [cepstra(signal, *self._framing) for signal in signals]
         if self._hmms is None:
-            values = sequence.mean(axis=0, keepdims=True)
+            values = np.array([sequence.mean(axis=0) for sequence in sequences])
         else:
-            values = self._hmms.score([sequence], per_frame=self._per_frame)
+            values = self._hmms.score(sequences, per_frame=self._per_frame)
         if self._second_stage is not None:
             values = second_stage_scores(self._second_stage, values)
-        return Opinion(values[0])
+        return Opinions(values)

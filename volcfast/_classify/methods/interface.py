@@ -1,5 +1,6 @@
 """What every method provides."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,16 +9,17 @@ from volcfast._classify.conditioning import Conditioning, Signal
 from volcfast._model_file import ModelFile
 
 
-class Opinion(NamedTuple):
-    """A method's view of one signal. The stations' opinions are averaged into the event's.
+class Opinions(NamedTuple):
+    """A method's view of each station's signal, to be averaged into the event's.
 
     Attributes:
-        scores: Shape (classes,); the largest wins.
-        strangeness: Above 1 for a signal unlike any in training. 0 if the method cannot tell.
+        scores: Shape (signals, classes); the largest wins.
+        strangeness: Shape (signals,), above 1 for a signal unlike any in training. None if the
+            method cannot tell.
     """
 
     scores: np.ndarray
-    strangeness: float = 0.0
+    strangeness: np.ndarray | None = None
 
 
 class Scorer(Protocol):
@@ -25,4 +27,5 @@ class Scorer(Protocol):
 
     def __init__(self, file: ModelFile, conditioning: Conditioning) -> None: ...
 
-    def __call__(self, signal: Signal) -> Opinion: ...
+    def __call__(self, signals: Sequence[Signal]) -> Opinions:
+        """Score signals together, each as it would be scored alone."""

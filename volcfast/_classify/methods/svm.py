@@ -1,11 +1,11 @@
 """One RBF machine per class on six features, with conflicts settled by their reliability."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from volcfast._classify.conditioning import Conditioning, Signal
-from volcfast._classify.methods.interface import Opinion
+from volcfast._classify.methods.interface import Opinions
 from volcfast._classify.six_features import six_features
 from volcfast._model_file import ModelFile
 
@@ -35,6 +35,8 @@ class SvmScorer:
         self._arrays = file.arrays
         self._conditioning = conditioning
 
-    def __call__(self, signal: Signal) -> Opinion:
-        decisions = margins(self._arrays, six_features(signal, self._conditioning))
-        return Opinion(signed_reliability(self._arrays, decisions))
+    def __call__(self, signals: Sequence[Signal]) -> Opinions:
+        decisions = (
+            margins(self._arrays, row) for row in six_features(signals, self._conditioning)
+        )
+        return Opinions(np.array([signed_reliability(self._arrays, row) for row in decisions]))

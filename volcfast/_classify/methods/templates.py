@@ -1,11 +1,11 @@
 """MNCC templates: an event belongs to the class whose templates it resembles most."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from volcfast._classify.conditioning import Conditioning, Signal
-from volcfast._classify.methods.interface import Opinion
+from volcfast._classify.methods.interface import Opinions
 from volcfast._correlate.bank import TemplateBank
 from volcfast._model_file import ModelFile
 
@@ -19,7 +19,7 @@ class ClassTemplates:
         self._firsts = np.cumsum(self._counts) - self._counts
 
     def compare(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the best MNCC per class, each (..., classes), of (n,) or (events, n)."""
+        """The mean and the best MNCC per class, each (events, classes), of windows (events, n)."""
         scores = self._bank.score(windows, threads=1)
         means = np.add.reduceat(scores, self._firsts, axis=-1) / self._counts
         return means, np.maximum.reduceat(scores, self._firsts, axis=-1)
@@ -29,5 +29,5 @@ class TemplateScorer:
     def __init__(self, file: ModelFile, conditioning: Conditioning) -> None:
         self._templates = ClassTemplates(file.arrays)
 
-    def __call__(self, signal: Signal) -> Opinion:
-        return Opinion(self._templates.compare(signal.window)[0])
+    def __call__(self, signals: Sequence[Signal]) -> Opinions:
+        return Opinions(self._templates.compare(np.array([signal.window for signal in signals]))[0])
