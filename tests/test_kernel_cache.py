@@ -32,7 +32,7 @@ print(answer())
 def test_the_cache_follows_callees_and_needs_no_writable_folder(tmp_path):
     package = tmp_path / "volcfast_kernels"
     package.mkdir()
-    for name in ("__init__.py", "jit.py"):
+    for name in ("__init__.py", "jit.py", "compilation.py"):
         shutil.copy(Path(volcfast_kernels.__file__).with_name(name), package)
     (package / "caller.py").write_text(CALLER)
 

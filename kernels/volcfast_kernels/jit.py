@@ -13,6 +13,8 @@ from typing import Any
 from numba import njit
 from numba.core import caching
 
+from volcfast_kernels.compilation import CalleeCompiler, KernelCompiler
+
 # No `nnan` or `ninf`: missing samples must stay visible. No `reassoc`: it would let the rounding
 # depend on a loop's trip count, and so on the size of the blocks.
 _OPTIONS: dict[str, Any] = {
@@ -30,19 +32,21 @@ _log = logging.getLogger(__name__)
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It is serial, releases the GIL and is cached."""
-    dispatcher = njit(**_OPTIONS)(function)
+    dispatcher = njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher._cache = _KernelCache(function)
     return dispatcher
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(pipeline_class=CalleeCompiler, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small function that LLVM must merge into the kernels that call it."""
-    return njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return njit(
+        pipeline_class=CalleeCompiler, no_cpython_wrapper=True, forceinline=True, **_OPTIONS
+    )(function)
 
 
 @cache
