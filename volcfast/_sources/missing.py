@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volcfast._arrays import GAP_MARKER, as_samples
+from volcfast._arrays import GAP_MARKER, as_samples, for_kernel
 from volcfast._block import Block
+from volcfast_kernels.gap_probe import may_hold_gaps
 
 _ZERO_RUN_S = 1.0
 _ZERO_RUN_SAMPLES = 20
@@ -24,12 +25,12 @@ def missing_value(dtype: np.dtype) -> float:
 
 def find_missing(samples: np.ndarray, sampling_rate: float) -> np.ndarray | None:
     """A mask of the missing samples in a 1-D array, or None if a quick look shows none."""
-    marked = as_samples(samples, "samples")
     shortest = zero_run_length(sampling_rate)
     # A long run of zeros covers several probes in a row, which a signal hardly ever does.
-    probes = marked[:: shortest // _PROBES_PER_RUN] == 0
-    if marked is samples and not _has_run(probes, _PROBES_PER_RUN):
+    probing = (GAP_MARKER, shortest // _PROBES_PER_RUN, _PROBES_PER_RUN)
+    if not (np.ma.is_masked(samples) or may_hold_gaps(for_kernel(np.asarray(samples)), *probing)):
         return None
+    marked = as_samples(samples, "samples")
     missing = np.isnan(marked)
     runs = runs_of(marked == 0)
     for first, last in runs[runs[:, 1] - runs[:, 0] >= shortest]:
