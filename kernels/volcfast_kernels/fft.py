@@ -42,7 +42,7 @@ class Plan(NamedTuple):
     passes: np.ndarray
     twiddles: np.ndarray
     slots: np.ndarray  # (size + 1,): the point that holds each bin
-    half_turns: np.ndarray  # (size // 2 + 1, 2): exp(-i pi k / size), for real transforms
+    half_turns: np.ndarray  # (size // 2 + 1, 2): exp(-i pi k / size) / 2, for real transforms
 
 
 def good_size(minimum: int) -> int:
@@ -71,7 +71,7 @@ def make_plan(size: int) -> Plan:
         return [(radix, first, span, spacing, table), *(row for rows in pieces for row in rows)]
 
     slots = np.arange(size).reshape(radices).transpose().ravel()  # digit reversal
-    half_turns = np.exp(-1j * np.pi * np.arange(size // 2 + 1) / size)
+    half_turns = np.exp(-1j * np.pi * np.arange(size // 2 + 1) / size) / 2
     return Plan(
         size,
         np.array(schedule(0, 0), np.int64),
@@ -167,39 +167,33 @@ def inverse(data: Any, plan: Plan) -> None:
         _inverse_pass(data, address(plan.passes, 5 * index), address(plan.twiddles, 0))
 
 
-@subroutine
-def _mix_mirror_bins(data: Any, plan: Plan, sign: float, scale: float) -> None:
-    """The step between the spectrum of (even + i odd) samples and the real signal's spectrum.
-
-    It is its own inverse but for the sense of a rotation, and leaves bin 0 to the caller.
-    """
-    slots, turns = address(plan.slots, 0), address(plan.half_turns, 0)
-    factor, turn = splat(scale), np.float32(sign * scale)
-    for k in range(1, plan.size // 2 + 1):
-        low, high = slots[k], slots[plan.size - k]
-        a_re, a_im = load_point(data, low)
-        b_re, b_im = load_point(data, high)
-        sum_re, sum_im, diff_re, diff_im = a_re + b_re, a_im - b_im, a_re - b_re, a_im + b_im
-        cos, sin = turns[2 * k] * turn, turns[2 * k + 1] * np.float32(scale)
-        odd_re, odd_im = diff_im * cos + diff_re * sin, diff_im * sin - diff_re * cos
-        store_point(data, low, sum_re * factor + odd_re, sum_im * factor + odd_im)
-        store_point(data, high, sum_re * factor - odd_re, odd_im - sum_im * factor)
-
-
 @inline
+def mirror_bins(data: Any, plan: Plan, k: int) -> tuple[Any, Any, Any, Any]:
+    """Bins k and `plan.size - k` of a real signal, from the spectrum of (even + i odd) samples.
+
+    Returns the real and imaginary parts of one, then of the other. k is at least 1.
+    """
+    slots, turn = address(plan.slots, 0), address(plan.half_turns, 2 * k)
+    a_re, a_im = load_point(data, slots[k])
+    b_re, b_im = load_point(data, slots[plan.size - k])
+    sum_re, sum_im, diff_re, diff_im = a_re + b_re, a_im - b_im, a_re - b_re, a_im + b_im
+    odd_re, odd_im = diff_im * turn[0] + diff_re * turn[1], diff_im * turn[1] - diff_re * turn[0]
+    return (
+        sum_re * 0.5 + odd_re,
+        sum_im * 0.5 + odd_im,
+        sum_re * 0.5 - odd_re,
+        odd_im - sum_im * 0.5,
+    )
+
+
+@subroutine
 def forward_real(data: Any, plan: Plan) -> None:
     """Transform `2 * plan.size` real samples into `plan.size + 1` bins, as `numpy.fft.rfft`."""
     forward(data, plan)
-    _mix_mirror_bins(data, plan, 1.0, 0.5)
+    for k in range(1, plan.size // 2 + 1):
+        low_re, low_im, high_re, high_im = mirror_bins(data, plan, k)
+        store_point(data, plan.slots[k], low_re, low_im)
+        store_point(data, plan.slots[plan.size - k], high_re, high_im)
     even, odd = load_point(data, 0)
     store_point(data, 0, even + odd, splat(0))
     store_point(data, plan.size, even - odd, splat(0))
-
-
-@inline
-def inverse_real(data: Any, plan: Plan) -> None:
-    """Undo `forward_real`, leaving the signal multiplied by `2 * plan.size`."""
-    mean, nyquist = load_point(data, 0)[0], load_point(data, plan.size)[0]
-    store_point(data, 0, mean + nyquist, mean - nyquist)
-    _mix_mirror_bins(data, plan, -1.0, 1.0)
-    inverse(data, plan)

@@ -1,7 +1,6 @@
 """The denoisers' gains, as functions of `ratio`: a bin's power over the noise power."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,19 +17,23 @@ _KNEE = 1 / (1 - _FLOOR)  # the ratio below which the floor applies
 _ALPHA, _BETA = 1.5, 2.5
 _NOISE_MOMENT = math.gamma(1 + _ALPHA / 2)  # E|N|^alpha of Gaussian noise with unit power
 _OVERSUBTRACTION = 1.6
+_SATURATED = 1e8  # a ratio whose gain is 1, and whose powers still fit in float32
 
 
-def _fit(function: Callable[..., np.ndarray], low: float, high: float, degree: int) -> tuple:
-    """The coefficients, highest first, of a polynomial through a function's Chebyshev points."""
-    x = low + (high - low) * (1 + np.polynomial.chebyshev.chebpts1(degree + 1)) / 2
-    return tuple(np.polyfit(x, function(x), degree).astype(np.float32))
+@inline
+def _polynomial(coefficients: tuple, x: Any) -> Any:
+    value = splat(coefficients[0])
+    for coefficient in coefficients[1:]:
+        value = value * x + coefficient
+    return value
 
 
-def _iterated_wiener(gamma: float, delta: float) -> Any:
+def _iterated_wiener(gamma: float, delta: float, degree: int) -> Any:
     """Two iterations: the signal power comes from subtraction, then from the first output.
 
-    They add up to one smooth function on each side of the knee. Polynomials follow it to 3e-5, at
-    a third of the cost of its powers.
+    They add up to one smooth function on each side of the knee, which is fitted here so that no
+    powers are needed: by a parabola below, and by a quotient of polynomials of `degree` above.
+    The fits are good to 4e-5.
     """
 
     def exact(ratio: np.ndarray) -> np.ndarray:
@@ -40,21 +43,28 @@ def _iterated_wiener(gamma: float, delta: float) -> Any:
             signal = gain**2 * ratio
         return gain
 
-    below = _fit(exact, 0, _KNEE, 2)
-    above = _fit(lambda shifted: exact(1 / (0.5 - shifted)), _FLOOR - 0.5, 0.5, 10)
+    nodes = (1 - np.cos(np.pi * (np.arange(64) + 0.5) / 64)) / 2  # Chebyshev's, in (0, 1)
+    below = tuple(np.polyfit(_KNEE * nodes, exact(_KNEE * nodes), 2).astype(np.float32))
+    # Solve numerator - gain * denominator = 0, where the denominator's first coefficient is 1.
+    ratios = _KNEE / nodes
+    terms = np.vander(ratios - 1, degree + 1) / ratios[:, None] ** degree
+    scaled = exact(ratios)[:, None] * terms
+    fitted = np.linalg.lstsq(np.hstack([terms, -scaled[:, 1:]]), scaled[:, 0])[0]
+    numerator, denominator = map(
+        tuple, np.insert(fitted, degree + 1, 1).astype("f4").reshape(2, -1)
+    )
 
     @inline
     def gain(ratio: Any) -> Any:
-        shifted, value = 0.5 - 1 / ratio, splat(0)
-        for coefficient in above:
-            value = value * shifted + coefficient
-        return where(ratio > _KNEE, value, (ratio * below[0] + below[1]) * ratio + below[2])
+        excess = minimum(ratio - 1, _SATURATED)
+        above = _polynomial(numerator, excess) / _polynomial(denominator, excess)
+        return where(ratio > _KNEE, above, _polynomial(below, ratio))
 
     return gain
 
 
-_wiener = _iterated_wiener(gamma=1.0, delta=1.0)
-_modified_wiener = _iterated_wiener(gamma=1.5, delta=0.86)
+_wiener = _iterated_wiener(gamma=1.0, delta=1.0, degree=2)
+_modified_wiener = _iterated_wiener(gamma=1.5, delta=0.86, degree=3)
 
 
 @inline
@@ -76,14 +86,14 @@ def _repeat_edges(row: Any, bins: int) -> None:
 
 
 @inline
-def _smoothed_wiener(
-    ratios: Any, bins: int, width: int, narrow: Any, past: Any, gains: Any
-) -> None:
+def smoothed_wiener(ratios: Any, bins: int, width: int, gains: Any) -> None:
     """A Wiener gain on the ratio averaged over neighbours, since one bin's ratio is mostly chance.
 
     A wide average across bins follows an onset at once; a narrow one over past frames keeps
-    spectral lines.
+    spectral lines. `ratios` points into the first of three rows, each `width` long between two
+    guards: one frame's ratios, scratch, and the rule's memory.
     """
+    narrow, past = address(ratios, width + 2 * GUARD), address(ratios, 2 * (width + 2 * GUARD))
     _repeat_edges(ratios, bins)
     for k in range(0, width, LANES):
         store(narrow, k, (load(ratios, k - 1) + load(ratios, k + 1)) * 0.25 + load(ratios, k) * 0.5)
@@ -100,18 +110,10 @@ def _smoothed_wiener(
 
 
 @inline
-def apply_rule(rule: int, bins: int, width: int, ratios: Any, response: Any, gains: Any) -> None:
-    """Set one frame's `gains`. The published rules' are multiplied by the low-pass `response`.
-
-    `ratios` points into the first of three rows, each `width` long between two guards. The other
-    two are the smoothed rule's scratch and its memory.
-    """
-    if rule == SMOOTHED_WIENER:
-        narrow, past = address(ratios, width + 2 * GUARD), address(ratios, 2 * (width + 2 * GUARD))
-        _smoothed_wiener(ratios, bins, width, narrow, past, gains)
-        return
-    for k in range(0, width, LANES):
-        ratio = load(ratios, k)
+def apply_published_rule(rule: int, values: Any, count: int) -> None:
+    """Replace `count` vectors of ratios by their gains. These rules treat each value alone."""
+    for k in range(0, count * LANES, LANES):
+        ratio = load(values, k)
         if rule == MODIFIED_WIENER:
             gain = _modified_wiener(ratio)
         elif rule == WIENER:
@@ -122,4 +124,4 @@ def apply_rule(rule: int, bins: int, width: int, ratios: Any, response: Any, gai
             gain = _subtraction(ratio)
         else:
             gain = splat(1)
-        store(gains, k, gain * load(response, k))
+        store(values, k, gain)

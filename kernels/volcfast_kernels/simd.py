@@ -166,6 +166,20 @@ def store(typing: Any, memory: Any, offset: Any, value: Any) -> Any:
     return (types.void(memory, types.intp, value), emit) if fits else None
 
 
+@intrinsic
+def prefetch(typing: Any, memory: Any, offset: Any) -> Any:
+    """Start to fetch an element's cache line. An offset beyond the array does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = builder.gep(emit_pointer(context, builder, memory, args[0]), [args[1]])
+        operands = [builder.bitcast(pointer, cgutils.voidptr_t), _INDEX(0), _INDEX(2), _INDEX(1)]
+        function_type = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, operands)
+
+    return (types.void(memory, types.intp), emit) if is_memory(memory) else None
+
+
 # Making and converting vectors
 
 

@@ -47,8 +47,11 @@ def _emit_transpose(builder: Any, rows: list[Any]) -> list[Any]:
 
 
 @intrinsic
-def load_transposed(typing: Any, memory: Any, stride: Any) -> Any:
-    """Read a square tile whose rows are `stride` floats apart, as a tuple of its columns."""
+def load_transposed(typing: Any, memory: Any, stride: Any, factors: Any) -> Any:
+    """Read a square tile whose rows are `stride` floats apart, as a tuple of its columns.
+
+    Each row is first multiplied by `factors`, unless that is None.
+    """
     columns = types.UniTuple(FLOATS, LANES)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -56,10 +59,12 @@ def load_transposed(typing: Any, memory: Any, stride: Any) -> Any:
         for _ in range(LANES):
             rows.append(emit_load(context, builder, FLOATS, pointer))
             pointer = builder.gep(pointer, [args[1]])
+        if factors == FLOATS:
+            rows = [builder.fmul(row, args[2]) for row in rows]
         return context.make_tuple(builder, columns, _emit_transpose(builder, rows))
 
     fits = is_memory(memory) and memory.dtype == types.float32
-    return (columns(memory, types.intp), emit) if fits else None
+    return (columns(memory, types.intp, factors), emit) if fits else None
 
 
 @intrinsic
@@ -82,11 +87,13 @@ def rows_to_lanes(rows: Any, row_stride: int, count: int, lanes: Any) -> None:
     Both are pointers, and `count`, the number of values per row, is a multiple of `LANES`.
     """
     for i in range(0, count, LANES):
-        store_rows(address(lanes, i * LANES), LANES, load_transposed(address(rows, i), row_stride))
+        tile = load_transposed(address(rows, i), row_stride, None)
+        store_rows(address(lanes, i * LANES), LANES, tile)
 
 
 @subroutine
 def lanes_to_rows(lanes: Any, count: int, rows: Any, row_stride: int) -> None:
     """The inverse of `rows_to_lanes`."""
     for i in range(0, count, LANES):
-        store_rows(address(rows, i), row_stride, load_transposed(address(lanes, i * LANES), LANES))
+        tile = load_transposed(address(lanes, i * LANES), LANES, None)
+        store_rows(address(rows, i), row_stride, tile)

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from numba import njit
 from scipy import signal
 
 import volcfast
 from tests.reference import denoising
 from volcfast._denoise.methods import METHODS
+from volcfast_kernels import gain_rules
+from volcfast_kernels.simd import LANES, address
 
 
 def burst_in_noise(seed, length):
@@ -24,6 +27,22 @@ def test_matches_the_reference(method, tracked, length, rate):
     expected = denoising.denoise(x, rate, method, noise)
     got = volcfast.denoise(x, rate, method=method, noise=noise)
     assert np.abs(got - expected).max() < 1e-4 * np.abs(x - 500).max()
+
+
+@njit
+def apply_rule(rule, values):
+    gain_rules.apply_published_rule(rule, address(values, 0), len(values) // LANES)
+
+
+@pytest.mark.parametrize(("method", "gamma", "delta"), [("wf", 1, 1), ("mwf", 1.5, 0.86)])
+def test_fitted_wiener_gains_hold_for_every_ratio(method, gamma, delta):
+    ratios = np.append(np.geomspace(1e-30, 1e30, 4096), np.linspace(0, 30, 4096)).astype("f4")
+    signal = np.maximum(ratios.astype(float) - 1, 0.01 * ratios)
+    for _ in range(2):
+        expected = (signal / (signal + gamma)) ** delta
+        signal = expected**2 * ratios
+    apply_rule(METHODS.index(method), gains := ratios.copy())
+    np.testing.assert_allclose(gains, expected, rtol=0, atol=4e-5)
 
 
 def test_butterworth_is_the_zero_phase_filter():

@@ -31,8 +31,9 @@ class StretchDenoiser:
         self._rule = METHODS.index(method)
         self._stft = make_stft(_TAPER, HOP, 0, HOP + 1)
         width = self._stft.rows.shape[1]
-        self._response = aligned_zeros(width)
-        self._response[: HOP + 1] = _low_pass(sampling_rate)
+        published = self._rule != gain_rules.SMOOTHED_WIENER
+        self._response = np.full(HOP + 1, 1 / HOP, np.float32)
+        self._response *= _low_pass(sampling_rate) if published else 1
         self._rows = aligned_zeros((3, width + 2 * gain_rules.GUARD))
         self._tail = aligned_zeros(HOP)
         self._staged = aligned_zeros(_CHUNK + (LANES + 4) * HOP)
