@@ -17,11 +17,7 @@ from volcfast_kernels.simd import (
     is_memory,
     lane,
     load,
-    where,
 )
-
-WINDOW = 2 * LANES
-"""How many neighbouring elements `gather_near` reads at once."""
 
 
 def _emit_lanes(context: Any, builder: Any, indices: Any, element_at: Any) -> Any:
@@ -49,7 +45,7 @@ def gather(typing: Any, memory: Any, offsets: Any) -> Any:
 
 
 @intrinsic
-def _permute(typing: Any, values: Any, lanes: Any) -> Any:
+def permute(typing: Any, values: Any, lanes: Any) -> Any:
     """The `lanes` of a vector. LLVM makes one instruction of this where the CPU has it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -77,27 +73,20 @@ def gather_between(memory: Any, offsets: Any, fractions: Any) -> Any:
 
 @inline
 def _window_around(offsets: Any) -> tuple[int, Any, bool]:
-    """The start of a window around one lane's offset, the offsets from it, and whether all fit."""
-    first = lane(offsets, LANES // 2) - LANES
+    """Where a vector centred on one lane's offset starts, the offsets in it, and if all are."""
+    first = lane(offsets, LANES // 2) - LANES // 2
     inside = offsets - first
-    return first, inside, LANES > 4 and not true_lanes((inside & -WINDOW) != 0)
-
-
-@inline
-def _from_window(window: Any, inside: Any) -> Any:
-    lanes = inside & (LANES - 1)
-    low, high = _permute(load(window, 0), lanes), _permute(load(window, LANES), lanes)
-    return where(inside < LANES, low, high)
+    return first, inside, LANES > 4 and not true_lanes((inside & -LANES) != 0)
 
 
 @inline
 def gather_near(memory: Any, offsets: Any) -> Any:
-    """`gather`, several times faster when the offsets lie within `LANES` of each other.
+    """`gather`, several times faster when the offsets are so close that one vector holds them.
 
-    Memory must be readable for `WINDOW` elements on each side of every offset.
+    Memory must be readable for `LANES` elements on each side of every offset.
     """
     first, inside, fits = _window_around(offsets)
-    return _from_window(address(memory, first), inside) if fits else gather(memory, offsets)
+    return permute(load(memory, first), inside) if fits else gather(memory, offsets)
 
 
 @inline
@@ -106,5 +95,5 @@ def gather_between_near(memory: Any, offsets: Any, fractions: Any) -> Any:
     first, inside, fits = _window_around(offsets)
     if not fits:
         return gather_between(memory, offsets, fractions)
-    low = _from_window(address(memory, first), inside)
-    return low + fractions * (_from_window(address(memory, first + 1), inside) - low)
+    low = permute(load(memory, first), inside)
+    return low + fractions * (permute(load(memory, first + 1), inside) - low)

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from volcfast_kernels.gather import WINDOW, gather_between_near, gather_near, true_lanes
+from volcfast_kernels.gather import gather_between_near, gather_near, permute, true_lanes
 from volcfast_kernels.jit import kernel, subroutine
 from volcfast_kernels.simd import (
     LANES,
     address,
     lane_max,
+    lane_numbers,
     lane_sum,
     load,
     maximum,
@@ -46,8 +47,8 @@ class Pyramid(NamedTuple):
     Pairs are in `np.triu_indices` order, and a positive lag means that the first is the later.
     """
 
-    values: np.ndarray  # (pairs, starts[-1] + WINDOW) float32
-    starts: np.ndarray  # (levels + 1,) int64: the column where each level begins, from WINDOW on
+    values: np.ndarray  # (pairs, starts[-1] + LANES) float32
+    starts: np.ndarray  # (levels + 1,) int64: the column where each level begins, from LANES on
     lag_rate: float  # lags per second at level 0, whose middle column is lag zero
 
 
@@ -56,26 +57,31 @@ def level_starts(lags: int, top: int) -> np.ndarray:
     widths = [lags]
     for _ in range(top):
         widths.append(widths[-1] // 2 + 1)
-    return np.cumsum([WINDOW, *widths], dtype=np.int64)
+    return np.cumsum([LANES, *widths], dtype=np.int64)
 
 
 @kernel
 def fill_pyramid(correlations: np.ndarray, pyramid: Pyramid) -> None:
     """Make every level from the positive part of float32 `correlations` (pairs, lags)."""
-    starts, lags = pyramid.starts, correlations.shape[1]
-    for pair in range(len(correlations)):
+    starts, (pairs, lags), stride = pyramid.starts, correlations.shape, pyramid.values.shape[1]
+    for pair in range(pairs):
         given = address(correlations, pair * lags)
-        fine = address(pyramid.values, pair * pyramid.values.shape[1] + starts[0])
+        fine = address(pyramid.values, pair * stride + starts[0])
         for k in range(lags):
             fine[k] = max(given[k], np.float32(0))
-        for level in range(1, len(starts) - 1):
-            width, count = starts[level] - starts[level - 1], starts[level + 1] - starts[level]
+    evens = (lane_numbers() * 2) & (LANES - 1)
+    for level in range(1, len(starts) - 1):
+        width, count = starts[level] - starts[level - 1], starts[level + 1] - starts[level]
+        for pair in range(pairs):
+            fine = address(pyramid.values, pair * stride + starts[level - 1])
             coarse = address(fine, width)
-            coarse[0] = max(fine[0], fine[1])
-            for k in range(1, count - 1):
-                coarse[k] = max(max(fine[2 * k - 1], fine[2 * k]), fine[2 * k + 1])
-            coarse[count - 1] = max(fine[width - 2], fine[width - 1])
-            fine = coarse
+            for k in range(0, count, LANES // 2):  # a store's second half is overwritten
+                sides = maximum(load(fine, 2 * k - 1), load(fine, 2 * k + 1))
+                store(coarse, k, permute(maximum(load(fine, 2 * k), sides), evens))
+            coarse[0], coarse[count - 1] = (
+                max(fine[0], fine[1]),
+                max(fine[width - 2], fine[width - 1]),
+            )
 
 
 @kernel

@@ -11,8 +11,10 @@ from volcfast_kernels.simd import (
     lane_numbers,
     load,
     maximum,
+    minimum,
     store,
     to_float32,
+    to_float64,
     where,
 )
 from volcfast_kernels.vector_math import log2
@@ -30,26 +32,28 @@ def log_energy_ratios(
     """The log of the mean energy in the `short` bins from k on over that in the `long` before.
 
     `energy` is (rows, n) float64 with data in the bins [spans[row, 0], spans[row, 1]), and
-    `sums` is (n + 1,) float64 work space. `ratios` is (rows, m) float32 for the bins from `long`
-    on, with m a multiple of LANES. It is 0 where the energy falls or data are lacking.
+    `sums` is (n + 1,) float64 work space. `ratios` is (rows, n - long - short) float32, a multiple
+    of LANES, for the bins from `long` on.
+    It is 0 where the energy falls or data are lacking.
     """
-    count = ratios.shape[1]
+    count, size = ratios.shape[1], energy.shape[1]
     for row in range(len(energy)):
-        start, stop = spans[row, 0], spans[row, 1]
-        sums[start] = 0.0
-        for k in range(start, stop):
-            sums[k + 1] = sums[k] + energy[row, k]
+        start, stop, total = spans[row, 0], spans[row, 1], 0.0
+        given, running = address(energy, row * size), address(sums, 0)
+        for k in range(size):
+            running[k] = total
+            total += given[k] if start <= k < stop else 0.0
+        running[size] = total
         # 80 dB under the mean: digital silence and rounding then make no infinite ratio.
-        floor = 1e-8 * sums[max(start, stop)] / max(stop - start, 1) + 1e-300
-        out = address(ratios, row * count)
-        for k in range(count):
-            out[k] = 1.0
-        for k in range(max(long, start + 2 * short), min(long + count, stop - short + 1)):
-            back = max(k - long, start)
-            before = (sums[k] - sums[back]) + floor * (k - back)
-            out[k - long] = (sums[k + short] - sums[k]) * (k - back) / (short * before)
-        for k in range(0, count, LANES):
-            store(out, k, log2(maximum(load(out, k), 1.0)) * math.log(2.0))
+        floor = 1e-8 * total / max(stop - start, 1) + 1e-300
+        for first in range(0, count, LANES):
+            bins, now = lane_numbers() + (long + first), load(sums, long + first)
+            known = to_float64(minimum(bins - start, long))
+            before = now - load(sums, first) + known * floor
+            ratio = to_float32((load(sums, long + first + short) - now) * known / (before * short))
+            inside = (bins >= start + 2 * short) & (bins <= stop - short)
+            logs = log2(maximum(where(inside, ratio, 1.0), 1.0)) * math.log(2.0)
+            store(ratios, row * count + first, logs)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+from scipy import signal
 
 
 def straight_times(receivers, speed, points):
@@ -37,6 +38,11 @@ def posterior_moments(points, travel, evidence, outlier, nearness):
     density = (evidence.prior_misfit + misfit) ** -evidence.exponent
     density *= (travel.min(axis=0) + evidence.softening_s) ** -nearness
     return np.average(points, axis=1, weights=density), np.cov(points, aweights=density, ddof=0)
+
+
+def band_passed(samples, rate, band):
+    sections = signal.butter(4, band, "bandpass", fs=rate, output="sos")
+    return signal.sosfilt(sections, samples - samples[0])
 
 
 def binned_energy(samples, first, step, count):

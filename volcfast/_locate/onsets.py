@@ -13,7 +13,8 @@ import numpy as np
 from volcfast._locate.correlation import correlate_rows
 from volcfast._locate.inversion import Arrivals, Fit, invert
 from volcfast._locate.quality import make_origin, picks_of
-from volcfast._locate.scene import MIN_STATIONS, Scales, Scene
+from volcfast._locate.scales import Scales
+from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.search import Search
 from volcfast._locate.solution import Solution
 from volcfast_kernels.onset_functions import focus_onsets, log_energy_ratios

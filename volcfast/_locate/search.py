@@ -10,7 +10,6 @@ import numpy as np
 from volcfast._locate.inversion import Fit
 from volcfast._locate.network import Network
 from volcfast_kernels import grid_search
-from volcfast_kernels.gather import WINDOW
 from volcfast_kernels.grid_search import BEAM
 from volcfast_kernels.simd import LANES, aligned_zeros
 
@@ -60,7 +59,7 @@ class Search:
         self._slowness = network.slowness["S" if any(path % 2 for path in key) else "P"]
         self._top = self._level(self._cell, lag_rate)
         starts = _level_starts(correlations.shape[1], self._top)
-        values = np.empty((len(correlations), starts[-1] + WINDOW), np.float32)
+        values = np.empty((len(correlations), starts[-1] + LANES), np.float32)
         self._pyramid = grid_search.Pyramid(values, starts, float(lag_rate))
         grid_search.fill_pyramid(correlations, self._pyramid)
         self._scores = np.empty(self._nodes.shape[1], np.float32)

@@ -12,9 +12,11 @@ from volcfast._block import Block, station_of
 from volcfast._denoise.filters import check_band
 from volcfast._geodesy import LocalFrame
 from volcfast._locate.corrections import Corrections
+from volcfast._locate.filtering import USABLE_NYQUIST
 from volcfast._locate.layout import Layout
 from volcfast._locate.network import Network
-from volcfast._locate.scene import MIN_STATIONS, USABLE_NYQUIST, Scales, Scene
+from volcfast._locate.scales import Scales
+from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.velocity import VelocityModel
 from volcfast._tables.stations import Inventory, Station
 from volcfast._window import Detection, EventWindow

@@ -8,6 +8,7 @@ import numpy as np
 from volcfast._block import Block
 from volcfast._correlate.gcc import gcc_correlations
 from volcfast._locate.correlation import correlate_rows
+from volcfast._locate.filtering import TimeAxis, band_passed
 from volcfast._locate.lags import Lags, solve_lags
 from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.solution import Solution
@@ -23,10 +24,14 @@ _LAG_CROSSINGS = 1.1  # the longest delay that is looked at
 
 def are_coherent(scene: Scene) -> bool:
     """Whether the first three stations to trigger recorded much the same waveform."""
-    earliest = scene.by_trigger()[:MIN_STATIONS]
-    signals, _ = aligned(scene, [scene.main_channel(2 * station) for station in earliest])
-    correlations = correlate_rows(signals, signals.shape[1], normalised=True)
-    return all(_height(correlation) > _COHERENT for correlation in correlations)
+    axis = _event_axis(scene)
+    signals: list[np.ndarray] = []
+    for station in scene.by_trigger()[:MIN_STATIONS]:
+        signal = band_passed(scene.main_channel(2 * station), scene.scales, axis)
+        if any(_likeness(signal, other) <= _COHERENT for other in signals):
+            return False  # usually at the first pair
+        signals.append(signal)
+    return True
 
 
 def locate_waveforms(scene: Scene) -> Solution | None:
@@ -45,14 +50,20 @@ def locate_waveforms(scene: Scene) -> Solution | None:
 
 def aligned(scene: Scene, channels: Sequence[Block]) -> tuple[np.ndarray, float]:
     """The event on some channels, (channels, n) on one time axis, and its sampling rate."""
+    axis = _event_axis(scene)
+    return np.array([band_passed(block, scene.scales, axis) for block in channels]), axis.rate
+
+
+def _event_axis(scene: Scene) -> TimeAxis:
     rate = _OVERSAMPLING * scene.scales.band[1]
     length_s = min(scene.duration_s, _LONGEST_PERIODS * scene.scales.period_s)
     count = math.ceil((max(length_s, scene.network.crossing_s["P"]) + 2 * scene.lead_s) * rate)
-    return scene.resampled(channels, -scene.lead_s, count, rate), rate
+    return TimeAxis(scene.time_ns(-scene.lead_s), count, rate)
 
 
-def _height(correlation: np.ndarray) -> float:
-    """The top of the parabola through the highest lag and its neighbours."""
+def _likeness(first: np.ndarray, second: np.ndarray) -> float:
+    """The highest correlation coefficient at any lag, refined by a parabola."""
+    correlation = correlate_rows(np.array([first, second]), len(first), normalised=True)[0]
     at = correlation[1:-1].argmax()
     left, middle, right = correlation[at : at + 3].tolist()
     bend = 2 * middle - left - right

@@ -1,0 +1,97 @@
+"""Band-passing channels of any rate and start onto one time axis."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from volcfast._block import Block
+from volcfast._denoise.filters import _design, continue_bandpass
+from volcfast._denoise.resampling import resample
+from volcfast._locate.scales import Scales
+from volcfast._time import SECOND
+from volcfast_kernels.band_energy import CHUNK, STRETCH, add_band_energy
+from volcfast_kernels.interpolation import interpolate
+from volcfast_kernels.simd import LANES
+
+USABLE_NYQUIST = 0.45
+"""The highest frequency that a channel is trusted with, as a share of its sampling rate."""
+
+_ORDER = 4
+_ROUNDING = 1e-4  # of a sample: times are rounded to whole nanoseconds
+_LINEAR_OVERSAMPLING = 6.0  # samples per cycle from which linear interpolation will do
+
+
+class TimeAxis(NamedTuple):
+    """`length` samples or bins from `start_ns` on, at `rate` a second."""
+
+    start_ns: int
+    length: int
+    rate: float
+
+
+def band_passed(block: Block, scales: Scales, axis: TimeAxis) -> np.ndarray:
+    """A channel's float32 samples on an axis; 0 where there are no data."""
+    (part, first), rate = _cut(block, scales, axis), block.sampling_rate
+    samples, state = np.empty(len(part), np.float32), np.empty((_ORDER, 4))
+    continue_bandpass(part, rate, _usable_band(scales.band, rate), state, samples, restart=True)
+    if (factor := math.ceil(_LINEAR_OVERSAMPLING * scales.band[1] / rate)) > 1:
+        samples = resample(samples, rate, factor * rate)
+    out = np.empty(axis.length, np.float32)
+    interpolate(samples, factor * first, factor * rate / axis.rate, out)
+    return out
+
+
+def band_energy(
+    rows: Sequence[Sequence[Block]], scales: Scales, axis: TimeAxis
+) -> tuple[np.ndarray, np.ndarray]:
+    """The summed energy of each row's channels, (rows, bins), and the span (rows, 2) of the bins
+    in which all of them have settled data."""
+    parts, stretches, rates, spans, packed = [], [], [], [], 0
+    for row, channels in enumerate(rows):
+        begin, end, found = 0, axis.length, False
+        for block in channels:
+            part, first = _cut(block, scales, axis)
+            if length := len(part):
+                step = block.sampling_rate / axis.rate
+                parts.append(part)
+                stretches.append((row, packed, length, first + 0.5, step))
+                rates.append(block.sampling_rate)
+                begin = max(begin, round(scales.settling_s * axis.rate - first / step))
+                end = min(end, round((length - first) / step))
+                found, packed = True, packed + length
+        spans.append((begin, end) if found and begin < end else (0, 0))
+    energy, samples = np.zeros((len(rows), axis.length)), np.concatenate(parts or [[]], dtype=float)
+    for at in range(0, len(parts), LANES):
+        filters = _lane_filters(scales.band, tuple(rates[at : at + LANES]))
+        work = np.zeros((CHUNK + 1 + 4 * _ORDER, LANES))
+        add_band_energy(
+            samples, np.array(stretches[at : at + LANES], STRETCH), filters, work, energy
+        )
+    return energy, np.array(spans)
+
+
+def _cut(block: Block, scales: Scales, axis: TimeAxis) -> tuple[np.ndarray, float]:
+    """What a channel has of an axis, and the index in that at which the axis starts.
+
+    The samples begin earlier if they can, so that the filter has time to settle.
+    """
+    rate = block.sampling_rate
+    start = (axis.start_ns - block.start_ns) * rate / SECOND
+    first = max(math.ceil(start - scales.settling_s * rate - _ROUNDING), 0)
+    last = max(math.ceil(start + axis.length * rate / axis.rate - _ROUNDING), 0)
+    return block.samples[first:last], start - first
+
+
+def _usable_band(band: tuple[float, float], rate: float) -> tuple[float, float]:
+    return band[0], min(band[1], USABLE_NYQUIST * rate)
+
+
+@lru_cache(maxsize=64)
+def _lane_filters(band: tuple[float, float], rates: tuple[float, ...]) -> np.ndarray:
+    filters = np.zeros((2 * _ORDER + 1, LANES))
+    for lane, rate in enumerate(rates):
+        filters[:, lane] = np.append(*_design(rate, _usable_band(band, rate), _ORDER))
+    return filters
