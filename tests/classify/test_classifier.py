@@ -61,6 +61,7 @@ def test_takes_blocks_obspy_traces_arrays_and_lists(fusion, record_event):
         (("a.mseed", 100), "real numbers"),
         ((np.ones(500, complex), 100), "real numbers"),
         ((Block("A.B..Z", 0, 100.0, np.ones((2, 500))),), "shape"),
+        ((Block("A.B..Z", 0, 100.0, np.ones(500, complex)),), "real numbers"),
     ],
 )
 def test_refuses_what_is_not_a_trace(fusion, arguments, message):

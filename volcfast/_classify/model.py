@@ -57,17 +57,20 @@ class Classifier:
 
 
 def _as_blocks(traces: Any, sampling_rate: float | None) -> list[Block]:
-    if isinstance(traces, np.ndarray) and traces.ndim == 1:
-        return [Block("...Z", 0, check_rate(sampling_rate), traces)]
     listed = isinstance(traces, list | tuple) or hasattr(traces, "traces")
     items = list(traces) if listed else [traces]
-    if all(isinstance(item, Block) or hasattr(item, "stats") for item in items):
-        blocks = [item if isinstance(item, Block) else block_from_trace(item) for item in items]
-        for block in blocks:
-            if getattr(block.samples, "ndim", 0) != 1:
-                raise InputError(f"{block.channel}: samples must be an array of shape (n,)")
-        return [block for block in blocks if block.sampling_rate > 0]  # a log channel has none
-    samples, rate = as_real_array(traces, "traces"), check_rate(sampling_rate)
+    if not all(isinstance(item, Block) or hasattr(item, "stats") for item in items):
+        return _rows_as_blocks(as_real_array(traces, "traces"), check_rate(sampling_rate))
+    blocks = (item if isinstance(item, Block) else block_from_trace(item) for item in items)
+    sampled = [block for block in blocks if block.sampling_rate > 0]  # a log channel is not
+    for block in sampled:
+        if getattr(block.samples, "ndim", 0) != 1 or block.samples.dtype.kind not in "iuf":
+            raise InputError(f"{block.channel}: samples must be real numbers, of shape (n,)")
+    return sampled
+
+
+def _rows_as_blocks(samples: np.ndarray, rate: float) -> list[Block]:
+    """Each row as a station of its own."""
     if samples.ndim > 2:
         raise InputError(f"traces must have shape (n,) or (stations, n), not {samples.shape}")
     rows = samples if samples.ndim == 2 else [samples]
