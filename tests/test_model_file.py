@@ -68,6 +68,6 @@ def test_sizes_are_limited_before_anything_is_allocated(path, monkeypatch):
     rewrite(path, {"manifest.json": HEADER, "a.npy": stream.getvalue()})
     with pytest.raises(InputError, match="damaged"):
         read_model(path, "locator")
-    monkeypatch.setattr(_model_file, "MAX_UNPACKED_BYTES", 100)
+    monkeypatch.setattr(_model_file, "_MAX_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="the limits are"):
         read_model(path, "locator")

@@ -20,10 +20,9 @@ from volcfast import __version__
 from volcfast._atomic import replacing
 from volcfast._errors import InputError
 
-FORMAT_VERSION = 1
-MAX_UNPACKED_BYTES = 512 * 2**20
-MAX_MEMBERS = 256
-
+_FORMAT_VERSION = 1
+_MAX_UNPACKED_BYTES = 512 * 2**20
+_MAX_MEMBERS = 256
 _MANIFEST = "manifest.json"
 _MAX_MANIFEST_BYTES = 16 * 2**20
 _DAMAGE = (
@@ -38,7 +37,7 @@ _DAMAGE = (
     ValueError,
 )
 
-Kind = Literal["classifier", "locator"]
+_Kind = Literal["classifier", "locator"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +49,9 @@ class ModelFile:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def write_model(path: str | os.PathLike[str], kind: Kind, model: ModelFile) -> None:
+def write_model(path: str | os.PathLike[str], kind: _Kind, model: ModelFile) -> None:
     """Write a model atomically. Equal contents give equal bytes."""
-    header = {"format_version": FORMAT_VERSION, "kind": kind, "volcfast": __version__}
+    header = {"format_version": _FORMAT_VERSION, "kind": kind, "volcfast": __version__}
     manifest = json.dumps({**model.manifest, **header}, indent=1, allow_nan=False, sort_keys=True)
     members = {_MANIFEST: manifest.encode()}
     members |= {f"{name}.onnx": graph for name, graph in model.graphs.items()}
@@ -63,7 +62,7 @@ def write_model(path: str | os.PathLike[str], kind: Kind, model: ModelFile) -> N
             bundle.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
 
-def read_model(path: str | os.PathLike[str], kind: Kind | None = None) -> ModelFile:
+def read_model(path: str | os.PathLike[str], kind: _Kind | None = None) -> ModelFile:
     """Read a model of the given kind, or of any, or raise InputError."""
     with blaming_model(path), zipfile.ZipFile(path) as bundle:
         _check_sizes(path, [member.file_size for member in bundle.infolist()])
@@ -95,20 +94,20 @@ def blaming_model(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _check_sizes(path: str | os.PathLike[str], sizes: list[int]) -> None:
-    if len(sizes) > MAX_MEMBERS or sum(sizes) > MAX_UNPACKED_BYTES:
+    if len(sizes) > _MAX_MEMBERS or sum(sizes) > _MAX_UNPACKED_BYTES:
         raise InputError(
             f"{path}: the model has {len(sizes)} parts and {sum(sizes) >> 20} MiB unpacked; "
-            f"the limits are {MAX_MEMBERS} and {MAX_UNPACKED_BYTES >> 20} MiB"
+            f"the limits are {_MAX_MEMBERS} and {_MAX_UNPACKED_BYTES >> 20} MiB"
         )
 
 
 def _check_header(
-    path: str | os.PathLike[str], manifest: dict[str, Any], kind: Kind | None
+    path: str | os.PathLike[str], manifest: dict[str, Any], kind: _Kind | None
 ) -> None:
-    if manifest["format_version"] > FORMAT_VERSION:
+    if manifest["format_version"] > _FORMAT_VERSION:
         raise InputError(
             f"{path} has model format {manifest['format_version']}, and this volcfast reads "
-            f"up to {FORMAT_VERSION}: upgrade volcfast"
+            f"up to {_FORMAT_VERSION}: upgrade volcfast"
         )
     if kind not in (manifest["kind"], None):
         raise InputError(f"{path} holds a {manifest['kind']}, not a {kind}")

@@ -23,8 +23,7 @@ from volcfast_kernels.simd import (
 from volcfast_kernels.stft import transform_frames
 from volcfast_kernels.vector_math import log2
 
-FLOOR = 1e-7  # of the largest power, added to all
-
+_FLOOR = 1e-7  # of the largest power, added to all
 _QUIET_FRACTION = 8  # one frame in so many is taken to be below a band's noise
 _LOG10_OF_2 = math.log10(2)
 
@@ -65,7 +64,7 @@ def draw_picture(
     holds `layout.plan.size + 1` points.
     """
     bands, frames = out.shape
-    spectra, hop, largest = address(scratch, 0), layout.hop, splat(FLOOR)
+    spectra, hop, largest = address(scratch, 0), layout.hop, splat(_FLOOR)
     for at in range(0, frames, LANES):
         transform_frames(address(samples, at * hop), hop, layout.taper, layout.plan, spectra)
         for band in range(bands):
@@ -77,7 +76,7 @@ def draw_picture(
             largest = maximum(power, largest)
     scale = np.float32(1) / lane_max(largest)
     for at in range(0, out.size, LANES):
-        store(out, at, log2(load(out, at) * scale + FLOOR) * _LOG10_OF_2)
+        store(out, at, log2(load(out, at) * scale + _FLOOR) * _LOG10_OF_2)
     if last - first < frames:
         for band in range(bands):
             _fill_with_noise(address(out, band * frames), frames, first, last)

@@ -43,7 +43,7 @@ def test_classify_goes_on_past_a_broken_file_and_gives_caveats(cli, write_labels
     assert result.exit_code == 1
     assert result.stdout.splitlines()[1].split()[:2] == [str(folder / "LP20.mseed"), "LP"]
     assert "lack the top of the model's band" in result.stderr
-    assert "VT20.mseed" in result.stderr.splitlines()[-1]
+    assert result.stderr.endswith(f"input in {folder / 'VT20.mseed'}; the rest was processed\n")
 
 
 def test_unknown_counts_as_wrong_and_the_forced_score_is_given(cli, write_labels, make_events):
@@ -96,6 +96,14 @@ def test_the_llaima_experiments_on_simulated_files(cli, write_llaima, monkeypatc
         (4, ["LP", "VT"], ["train", "--method", "magic"], "no method 'magic'"),
         (4, ["LP", "VT"], ["train", "--figure", "a.doc"], "must end in .png"),
         (4, ["LP", "VT"], ["train", "--out", "labels.csv"], "would overwrite an input"),
+        (4, ["LP", "VT"], ["train", "--out", "events/VT3.mseed"], "would overwrite an input"),
+        (4, ["LP", "VT"], ["train", "--figure", "labels.csv/a.png"], "cannot be written"),
+        (
+            4,
+            ["LP", "VT"],
+            ["evaluate", "--method", "dnn", "--figure", "labels.csv/a.png"],
+            "cannot",
+        ),
         (4, ["LP", "VT"], ["train", "--out", "labels.csv/a.vfm"], "cannot be written"),
         (4, ["LP", "VT"], ["evaluate", "--method", "dnn", "--method", "x"], "no method 'x'"),
         (1, ["LP"], ["evaluate", "--model", "labels.csv"], "is not a volcfast model"),
@@ -117,6 +125,13 @@ def test_one_line_before_any_training(
     assert result.exit_code == 1
     assert message in result.stderr
     assert len(result.stderr.splitlines()) == 1
+
+
+def test_says_why_no_event_suits_a_band(cli, write_labels, make_events, tmp_path):
+    options = ["--method", "templates", "--folds", 0, "--band", 0.001, 0.01]
+    result = cli("train", write_labels(make_events(range(3))), "--out", tmp_path / "m", *options)
+    assert "too short, or sampled too slowly for the model's band, 0.001-0.01 Hz" in result.stderr
+    assert "at least 3 usable events, but LP has 0" in result.stderr.splitlines()[-1]
 
 
 def test_says_what_to_install(cli, write_labels, make_events, monkeypatch, tmp_path):

@@ -26,6 +26,12 @@ def test_the_window_follows_the_onset(lead_s, record_event):
     assert np.abs(found.window).max() == pytest.approx(1)
 
 
+def test_a_trace_too_slow_to_resample_is_unusable_even_if_it_reaches_the_band():
+    samples, wide = np.random.default_rng(0).standard_normal(50), Conditioning(100, (0.01, 25), 256)
+    assert wide.prepare(samples, 0.025) is None
+    assert wide.prepare(samples, 1.0) is not None
+
+
 def test_a_trace_cut_short_looks_like_one_that_went_quiet(record_event):
     signals = [prepare(record_event("VT", 0, length_s=seconds)) for seconds in (40, 18)]
     whole, short = pictures(signals, CONDITIONING)

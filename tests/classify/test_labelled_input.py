@@ -90,8 +90,8 @@ def test_a_broken_file_is_skipped_and_named(table, tmp_path):
     (tmp_path / "data" / "b.mseed").write_bytes(b"")
     events, damage = read_labelled(table("path,label\ndata/a.mseed,LP\ndata/b.mseed,VT\n"))
     assert [event.label for event in events] == ["LP"]
-    with pytest.raises(InputError, match=r"b\.mseed.*empty; the rest was processed"):
-        damage.raise_if_any()
+    [problem] = damage
+    assert str(problem).endswith("b.mseed: cannot be read: the file is empty")
 
 
 def test_a_folder_per_class(tmp_path, record_event):

@@ -162,7 +162,7 @@ def test_the_full_searches_are_the_papers():
 def test_int8_is_kept_only_while_it_is_harmless(monkeypatch, make_events):
     events, recipe = make_events(range(4)), Recipe("dnn", int8=True)
     small = train(events, recipe)
-    monkeypatch.setattr(networks, "INT8_MAX_PROBABILITY_SHIFT", 0.0)
+    monkeypatch.setattr(networks, "_INT8_MAX_PROBABILITY_SHIFT", 0.0)
     full = train(events, recipe)
     assert [model.manifest["parameters"]["int8"] for model in (small, full)] == [True, False]
     assert len(small.graphs["network"]) < 0.3 * len(full.graphs["network"])

@@ -13,9 +13,10 @@ from volcfast_kernels.signal_span import find_span, scale_to_unit_peak
 MIN_SAMPLES = 32
 MIN_WINDOW, MAX_WINDOW = 256, 2**16
 LEAD_FRACTION = 16  # the onset is put this far into the window, as one part in so many
+USABLE_SHARE_OF_RATE = 0.45  # a digitiser's anti-alias filter takes what lies above
 
 _ENVELOPE_STEPS = 512  # per window
-_USABLE_SHARE_OF_RATE = 0.45  # a digitiser's anti-alias filter takes what lies above
+_MOST_UPSAMPLING = 1000  # the resampler has no finer ratio
 
 
 class Signal(NamedTuple):
@@ -63,15 +64,21 @@ class Conditioning:
         if not (MIN_WINDOW <= self.window_length <= MAX_WINDOW and 0 <= self.order <= 16):
             raise ValueError("the window's length or the filter's order is out of range")
 
+    @property
+    def band_name(self) -> str:
+        """The band, as messages speak of it."""
+        return "the model's band, {:g}-{:g} Hz".format(*self.band)
+
     def covers(self, sampling_rate: float) -> bool:
         """Whether data at this rate hold the whole band."""
-        needed = min(self.sampling_rate, self.band[1] / _USABLE_SHARE_OF_RATE)
-        return sampling_rate >= 0.999 * needed
+        needed = min(self.sampling_rate, self.band[1] / USABLE_SHARE_OF_RATE)
+        return sampling_rate >= 0.999 * needed  # a rate of 99.99999 means 100
 
     def prepare(self, samples: np.ndarray, sampling_rate: float) -> Signal | None:
         """Condition gap-free samples (n,). None if they are flat, too short or wholly off band."""
         too_short = len(samples) * self.sampling_rate < MIN_SAMPLES * sampling_rate
-        if too_short or sampling_rate <= 2 * self.band[0]:
+        too_slow = sampling_rate <= max(2 * self.band[0], self.sampling_rate / _MOST_UPSAMPLING)
+        if too_short or too_slow:
             return None
         return self.anchor(self.filter(samples, sampling_rate))
 

@@ -9,8 +9,8 @@ from volcfast._classify.labelled import LabelledTraces
 from volcfast._errors import InputError
 
 CLASSES = ("LP", "TR", "VT", "TC")
-SAMPLING_RATE = 100.0
 
+_SAMPLING_RATE = 100.0
 _CHANNEL = ".LAV..Z"
 _MOST_SAMPLES = 2**28
 
@@ -41,7 +41,7 @@ def read_llaima(path: Path) -> list[LabelledTraces]:
     except OSError as error:
         raise InputError(f"{path} cannot be read as HDF5: {error}") from error
     return [
-        LabelledTraces(label, (Block(_CHANNEL, 0, SAMPLING_RATE, _unpadded(row)),), f"{path}[{i}]")
+        LabelledTraces(label, (Block(_CHANNEL, 0, _SAMPLING_RATE, _unpadded(row)),), f"{path}[{i}]")
         for i, row in enumerate(rows)
     ]
 

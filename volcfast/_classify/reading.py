@@ -1,6 +1,5 @@
 """Reading labelled events: a labels table, a folder per class, or the Llaima HDF5 files."""
 
-import logging
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,11 +14,12 @@ from volcfast._classify.llaima_files import llaima_files, read_llaima
 from volcfast._errors import InputError
 from volcfast._progress import progress
 from volcfast._sources.files import is_document, read_head
+from volcfast._sources.problems import Problem
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.reader import Row, read_table
 from volcfast._time import HOUR, format_time
 
-LONGEST_EVENT_NS = 6 * HOUR
+_LONGEST_EVENT_NS = 6 * HOUR
 
 _REQUIRED = {
     "path": ("file", "filename", "filepath", "waveform", "archivo"),
@@ -31,19 +31,7 @@ _OPTIONAL = {
     "end": ("end_time", "stop", "fin"),
 }
 
-Span = tuple[int, int] | None
-
-_log = logging.getLogger(__name__)
-
-
-class Damage(list[str]):
-    """A line about each piece of input that could not be used."""
-
-    def raise_if_any(self) -> None:
-        """End a command that has done what it could."""
-        if self:
-            others = f" (and {len(self) - 1} more)" if len(self) > 1 else ""
-            raise InputError(f"{self[0]}{others}; the rest was processed")
+_Span = tuple[int, int] | None
 
 
 class _Entry(NamedTuple):
@@ -52,23 +40,20 @@ class _Entry(NamedTuple):
     event: str
     label: str
     path: Path
-    span: Span = None
+    span: _Span = None
 
 
-def read_labelled(path: str | os.PathLike[str]) -> tuple[list[LabelledTraces], Damage]:
+def read_labelled(path: str | os.PathLike[str]) -> tuple[list[LabelledTraces], list[Problem]]:
     """Read a table, or a folder of `labels.csv`, of the Llaima files, or of class folders.
 
-    A faulty table or a missing file is an InputError. Damaged waveforms are logged and skipped.
+    A faulty table or a missing file is an InputError. Damaged waveforms are logged and skipped,
+    and come back beside the events.
     """
-    path, damage = Path(path), Damage()
-    if not path.is_dir():
-        events = _load(_table_entries(path), damage)
-    elif (path / "labels.csv").is_file():
-        events = _load(_table_entries(path / "labels.csv"), damage)
-    elif files := llaima_files(path):
+    path, damage = Path(path), list[Problem]()
+    if files := _llaima_set(path):
         events = [event for file in files for event in read_llaima(file)]
     else:
-        events = _load(list(_folder_entries(path)), damage)
+        events = _load(_entries(path), damage)
     if not events:
         reason = damage[0] if damage else "it has no rows and no class folders"
         raise InputError(f"{path}: no labelled events: {reason}")
@@ -76,8 +61,17 @@ def read_labelled(path: str | os.PathLike[str]) -> tuple[list[LabelledTraces], D
     return [replace(event, label=names[class_key(event.label)]) for event in events], damage
 
 
-def read_cuts(path: Path, spans: Sequence[Span], damage: Damage) -> list[list[Block]]:
-    """The traces of each span of a file or folder, indexed once. None is all of it."""
+def labelled_files(path: Path) -> Iterator[Path]:
+    """The table and the files that `read_labelled` is given by name."""
+    yield _table_in(path) or path
+    yield from _llaima_set(path) or (entry.path for entry in _entries(path))
+
+
+def read_cuts(path: Path, spans: Sequence[_Span], damage: list[Problem]) -> list[list[Block]]:
+    """The traces of each span of a file or folder, indexed once. None is all of it.
+
+    Whatever could not be used is logged, and added to `damage`.
+    """
     waveforms = Waveforms(_day_files(path, spans) or path, allow_empty=True)
     cuts: list[list[Block]] = [[] for _ in spans]
     if waveforms.channels or not any(problem.damage for problem in waveforms.problems):
@@ -85,22 +79,38 @@ def read_cuts(path: Path, spans: Sequence[Span], damage: Damage) -> list[list[Bl
             try:
                 traces += _cut(waveforms, span)
             except InputError as error:
-                damage.append(f"{path} {error}")
-                _log.warning("%s", damage[-1])
-    damage += [str(problem) for problem in waveforms.problems if problem.damage]
+                damage.append(Problem(str(path), str(error), damage=True))
+                damage[-1].log()
+    damage += [problem for problem in waveforms.problems if problem.damage]
     return cuts
 
 
-def _day_files(path: Path, spans: Sequence[Span]) -> list[Path]:
+def _day_files(path: Path, spans: Sequence[_Span]) -> list[Path]:
     """Of an SDS tree, which may hold years, only the days that the spans need."""
     times = [time_ns for span in spans if span for time_ns in span]
     return Archive(path).files_near(times) if path.is_dir() and all(spans) else []
 
 
+def _table_in(path: Path) -> Path | None:
+    """The labels table that a path stands for, unless it is a folder without one."""
+    if not path.is_dir():
+        return path
+    return path / "labels.csv" if (path / "labels.csv").is_file() else None
+
+
+def _llaima_set(path: Path) -> list[Path]:
+    return [] if _table_in(path) else llaima_files(path)
+
+
+def _entries(path: Path) -> list[_Entry]:
+    table = _table_in(path)
+    return _table_entries(table) if table else list(_folder_entries(path))
+
+
 def _table_entries(table: Path) -> list[_Entry]:
     entries = []
     labels: dict[str, str] = {}
-    events: dict[tuple[Path, Span], str] = {}
+    events: dict[tuple[Path, _Span], str] = {}
     for row in read_table(table, _REQUIRED, _OPTIONAL):
         path, span, label = _existing_path(row, table.parent), _span(row), row.text("label")
         unnamed = f"{path} at {format_time(span[0])}" if span else str(path)
@@ -111,7 +121,7 @@ def _table_entries(table: Path) -> list[_Entry]:
         if class_key(labels.setdefault(event, label)) != class_key(label):
             raise row.error(f"event {event} is {label} here, but {labels[event]} above")
         entries.append(_Entry(event, label, path, span))
-    return list({(entry.path, entry.span): entry for entry in entries}.values())
+    return list({(entry.path, entry.span): entry for entry in entries}.values())  # without repeats
 
 
 def _existing_path(row: Row, folder: Path) -> Path:
@@ -122,12 +132,12 @@ def _existing_path(row: Row, folder: Path) -> Path:
     raise row.error(f"there is no file or folder {str(folder / typed)!r}")
 
 
-def _span(row: Row) -> Span:
+def _span(row: Row) -> _Span:
     if not row.has("start") and not row.has("end"):
         return None
     start_ns, end_ns = row.time("start"), row.time("end")
-    if not 0 < end_ns - start_ns <= LONGEST_EVENT_NS:
-        raise row.error(f"end must follow start, by at most {LONGEST_EVENT_NS // HOUR} hours")
+    if not 0 < end_ns - start_ns <= _LONGEST_EVENT_NS:
+        raise row.error(f"end must follow start, by at most {_LONGEST_EVENT_NS // HOUR} hours")
     return start_ns, end_ns
 
 
@@ -143,7 +153,7 @@ def _visible(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
 
 
-def _load(entries: list[_Entry], damage: Damage) -> list[LabelledTraces]:
+def _load(entries: list[_Entry], damage: list[Problem]) -> list[LabelledTraces]:
     by_path: dict[Path, list[_Entry]] = defaultdict(list)
     for entry in entries:
         by_path[entry.path].append(entry)
@@ -158,10 +168,10 @@ def _load(entries: list[_Entry], damage: Damage) -> list[LabelledTraces]:
     return [LabelledTraces(labels[e], tuple(traces[e]), e) for e in labels if traces[e]]
 
 
-def _cut(waveforms: Waveforms, span: Span) -> list[Block]:
+def _cut(waveforms: Waveforms, span: _Span) -> list[Block]:
     start_ns, end_ns = span or (waveforms.start_ns, waveforms.end_ns)
-    if end_ns - start_ns > LONGEST_EVENT_NS:
-        raise InputError(f"spans over {LONGEST_EVENT_NS // HOUR} hours, too long for one event")
+    if end_ns - start_ns > _LONGEST_EVENT_NS:
+        raise InputError(f"spans over {_LONGEST_EVENT_NS // HOUR} hours, too long for one event")
     if traces := waveforms.read(start_ns, end_ns, _voting_channels(waveforms.channels)):
         return traces
     when = f" from {format_time(start_ns)} to {format_time(end_ns)}" if span else ""

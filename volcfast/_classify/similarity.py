@@ -1,5 +1,6 @@
 """How alike the labelled events are, within and between classes."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from volcfast._classify.voting import choose_voters
 from volcfast._correlate.mncc import mncc_matrix
 from volcfast._tables.printing import format_table
 
-MOST_PER_CLASS = 1500
+_MOST_PER_CLASS = 1500
 
 
 class Similarity(NamedTuple):
@@ -39,8 +40,10 @@ def measure_similarity(events: Sequence[LabelledTraces], conditioning: Condition
     for event in events:
         if voters := choose_voters(event.traces, conditioning):
             windows[event.label].append(max(voters, key=lambda v: v.signal.contrast).signal.window)
-    kept = {
-        name: rows[:: (len(rows) - 1) // MOST_PER_CLASS + 1 or 1] for name, rows in windows.items()
-    }
+    kept = {name: _thinned(rows) for name, rows in windows.items()}
     matrix = mncc_matrix(np.array([row for rows in kept.values() for row in rows]))
     return Similarity(matrix, {name: len(rows) for name, rows in kept.items()})
+
+
+def _thinned(rows: list[np.ndarray]) -> list[np.ndarray]:
+    return rows[:: math.ceil(len(rows) / _MOST_PER_CLASS) or 1]

@@ -10,7 +10,7 @@ import numpy as np
 from volcfast._block import Block
 from volcfast._classify.conditioning import Conditioning
 from volcfast._classify.methods.interface import Scorer
-from volcfast._classify.voting import Voter, choose_voters
+from volcfast._classify.voting import Voter, choose_voters, no_voters_reason
 from volcfast._event import Classification
 from volcfast._model_file import ModelFile
 
@@ -55,7 +55,7 @@ class Judge:
     def __call__(self, traces: Iterable[Block]) -> Verdict:
         voters = choose_voters(traces, self.conditioning)
         if not voters:
-            reason = f"every trace is flat, too short, or sampled too slowly for {self._band()}"
+            reason = no_voters_reason(self.conditioning)
             return Verdict(Classification(UNKNOWN, note=self._noting(reason)), None)
         scores, strangeness = self._count(voters)
         probabilities = self._probabilities(scores.tolist())
@@ -83,10 +83,7 @@ class Judge:
     def _band_caveat(self, sampling_rate: float) -> str:
         if self.conditioning.covers(sampling_rate):
             return ""
-        return f"data at {sampling_rate:g} Hz lack the top of {self._band()}"
-
-    def _band(self) -> str:
-        return "the model's band, {:g}-{:g} Hz".format(*self.conditioning.band)
+        return f"data at {sampling_rate:g} Hz lack the top of {self.conditioning.band_name}"
 
     def _noting(self, *caveats: str) -> str:
         return "; ".join(filter(None, (self.note, *caveats)))

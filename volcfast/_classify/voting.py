@@ -51,6 +51,11 @@ def choose_voters(traces: Iterable[Block], conditioning: Conditioning) -> list[V
     return list(stations.values())
 
 
+def no_voters_reason(conditioning: Conditioning) -> str:
+    """Why `choose_voters` may have found none."""
+    return f"every trace is flat, too short, or sampled too slowly for {conditioning.band_name}"
+
+
 @lru_cache(maxsize=256)
 def _all_may_vote(channels: tuple[str, ...]) -> bool:
     """Whether the names alone show that there is nothing to choose, as is usual in a run."""

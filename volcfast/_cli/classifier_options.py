@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from volcfast._classify.scorecard import Scorecard
     from volcfast._classify.similarity import Similarity
 
-FILE = click.Path(path_type=Path)
 METHOD_NAMES = "fusion, dnn, templates, hmm, hmm-embedding, frame-average or svm"
 
 # --folds, --split and --figure, and the options that are fields of a Recipe.
@@ -38,7 +37,7 @@ training_options = stacked(
         metavar="N",
         help="For the folds and the training.",
     ),
-    click.option("--paper", is_flag=True, help="Use the method's published preprocessing."),
+    click.option("--paper", is_flag=True, help="Use the published preprocessing (not for fusion)."),
     click.option("--full-search", is_flag=True, help="Search the whole published grid (slow)."),
     click.option("--int8", is_flag=True, help="8-bit weights for fusion or dnn, if harmless."),
     figure_option("the confusion matrix, and for templates the heat map,"),

@@ -23,7 +23,7 @@ from volcfast_export.classifiers.training_set import TrainingSet
 _COARSE_SHAPE = (16, 12)
 
 
-class Majority:
+class _Majority:
     """Always the commonest class."""
 
     method = "majority"
@@ -36,7 +36,7 @@ class Majority:
         return Verdict(Classification(max(self.classes, key=self._counts.__getitem__)), None)
 
 
-class StationOnly(Majority):
+class _StationOnly(_Majority):
     """The class that the event's stations most often recorded: a measure of confounding."""
 
     method = "station-only"
@@ -55,7 +55,7 @@ class StationOnly(Majority):
         return Verdict(Classification(label), None)
 
 
-class Forest:
+class _Forest:
     """A random forest on a coarse log spectrogram of each trace as it was cut."""
 
     method = "forest"
@@ -82,7 +82,7 @@ class Forest:
 
 
 BASELINES: dict[str, Callable[[Sequence[LabelledTraces], Recipe], Contestant]] = {
-    "majority": Majority,
-    "station-only": StationOnly,
-    "forest": Forest,
+    "majority": _Majority,
+    "station-only": _StationOnly,
+    "forest": _Forest,
 }

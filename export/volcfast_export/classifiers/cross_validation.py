@@ -18,14 +18,14 @@ from volcfast_export.classifiers.training import METHODS, check_recipe, train
 from volcfast_export.classifiers.training_set import MIN_EVENTS, check_classes, stratified_folds
 
 Events = Sequence[LabelledTraces]
-Splits = list[tuple[Events, Events]]
+_Splits = list[tuple[Events, Events]]
 
 EVERY_METHOD = (*BASELINES, *METHODS)
 
 _log = logging.getLogger(__name__)
 
 
-def split_events(events: Events, folds: int, by: str, seed: int) -> Splits:
+def split_events(events: Events, folds: int, by: str, seed: int) -> _Splits:
     """Each fold's training and test events. Every event is tested once.
 
     By "event", each class is dealt out at random. By "time", a fold is a stretch of time, so that
@@ -50,7 +50,7 @@ def split_events(events: Events, folds: int, by: str, seed: int) -> Splits:
     ]
 
 
-def cross_validate(splits: Splits, methods: Sequence[str], recipe: Recipe) -> dict[str, Scorecard]:
+def cross_validate(splits: _Splits, methods: Sequence[str], recipe: Recipe) -> dict[str, Scorecard]:
     """Each method's or baseline's scorecard over the same splits, with `recipe`'s settings."""
     recipes = {method: replace(recipe, method=method) for method in methods}
     for method in recipes.keys() - BASELINES.keys():

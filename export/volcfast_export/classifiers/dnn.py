@@ -13,9 +13,9 @@ from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.recipe import Fit, Recipe
 from volcfast_export.classifiers.training_set import TrainingSet
 
-PUBLISHED_WIDTHS = (100, 100)
 ARCHITECTURES = [(width,) * depth for depth in (1, 2, 3) for width in (50, 100, 150, 200)]
 
+_PUBLISHED_WIDTHS = (100, 100)
 _EPOCHS = 40
 _STEP_RANGE = (150, 2000)
 
@@ -23,21 +23,21 @@ _STEP_RANGE = (150, 2000)
 def fit_dnn(data: TrainingSet, recipe: Recipe) -> Fit:
     """Score each candidate on a quarter of the events, then train the best on all of them."""
     spectra = magnitudes(data.signals, data.conditioning)
-    candidates = ARCHITECTURES if recipe.full_search else [PUBLISHED_WIDTHS]
+    candidates = ARCHITECTURES if recipe.full_search else [_PUBLISHED_WIDTHS]
     held_out, trials = data.folds(4, recipe.seed)[0], {}
     with networks.seeded(recipe.seed), progress("Training", len(candidates) + 1) as advance:
         for widths in candidates:
-            trial = train_network(data, spectra, ~held_out, widths)
+            trial = _train_network(data, spectra, ~held_out, widths)
             trials[widths] = data.blank_scores()
             trials[widths][held_out] = networks.predict(trial, spectra[held_out])
             advance(1)
         best = max(candidates, key=lambda widths: data.accuracy(trials[widths]))
-        network = train_network(data, spectra, np.ones_like(held_out), best)
+        network = _train_network(data, spectra, np.ones_like(held_out), best)
     graph, int8 = networks.export_scores(network, {"magnitudes": spectra}, int8=recipe.int8)
     return Fit({"widths": list(best), "int8": int8}, trials[best], {"network": graph})
 
 
-def train_network(
+def _train_network(
     data: TrainingSet, spectra: np.ndarray, rows: np.ndarray, widths: Sequence[int]
 ) -> nn.Sequential:
     """Pre-train and fine-tune hidden layers of these widths, on the rows in a mask."""

@@ -36,7 +36,7 @@ _MOST_KNOWN = 2000
 _NOVELTY_ALLOWANCE = 2.0  # times the distance within which 99% of held-out events lie
 
 
-class Features(NamedTuple):
+class _Features(NamedTuple):
     """Every row's versions, of which the first is as recorded."""
 
     pictures: np.ndarray  # (rows, versions, bands, frames)
@@ -48,8 +48,8 @@ def fit_fusion(data: TrainingSet, recipe: Recipe) -> Fit:
     folds = data.folds(_MEMBERS, recipe.seed)
     features = extract_features(data, folds, recipe)
     with networks.seeded(recipe.seed):
-        ensemble, scores = train_ensemble(data, folds, features)
-        novelty = fit_novelty(data, folds, features.pictures)
+        ensemble, scores = _train_ensemble(data, folds, features)
+        novelty = _fit_novelty(data, folds, features.pictures)
     recorded = {"pictures": features.pictures[:, 0], "values": features.values[:, 0]}
     network, int8 = networks.export_scores(ensemble, recorded, int8=recipe.int8)
     strangeness = export_graph(
@@ -59,7 +59,7 @@ def fit_fusion(data: TrainingSet, recipe: Recipe) -> Fit:
     return Fit(parameters, scores, {"network": network, "novelty": strangeness}, features.arrays)
 
 
-def extract_features(data: TrainingSet, folds: list[np.ndarray], recipe: Recipe) -> Features:
+def extract_features(data: TrainingSet, folds: list[np.ndarray], recipe: Recipe) -> _Features:
     rng, conditioning = np.random.default_rng(recipe.seed), data.conditioning
     copies = int(np.clip(_VERSIONS_WANTED // len(data.voters), *_VERSION_RANGE)) - 1
     arrays, matchers = {}, []
@@ -76,7 +76,7 @@ def extract_features(data: TrainingSet, folds: list[np.ndarray], recipe: Recipe)
             measured = measures(signals, conditioning)
             values.append(np.hstack([measured, matchers[fold](signals)]) if matchers else measured)
             advance(1)
-    return Features(np.array(images), np.array(values), arrays)
+    return _Features(np.array(images), np.array(values), arrays)
 
 
 def _references(
@@ -92,8 +92,8 @@ def _references(
     ]
 
 
-def train_ensemble(
-    data: TrainingSet, folds: list[np.ndarray], features: Features
+def _train_ensemble(
+    data: TrainingSet, folds: list[np.ndarray], features: _Features
 ) -> tuple[Ensemble, np.ndarray]:
     """The ensemble, and each row's scores from the member that did not see it."""
     inputs = Inputs(features.pictures[:, 0], features.values[:, 0])
@@ -129,7 +129,7 @@ def _train_member(
     return member
 
 
-def fit_novelty(data: TrainingSet, folds: list[np.ndarray], images: np.ndarray) -> Novelty:
+def _fit_novelty(data: TrainingSet, folds: list[np.ndarray], images: np.ndarray) -> Novelty:
     """Remember a sample of the pictures, and how far from such a sample a new event may lie."""
 
     def sample(rows: np.ndarray) -> np.ndarray:

@@ -16,15 +16,16 @@ from volcfast_export.classifiers.recipe import Fit, Recipe
 from volcfast_export.classifiers.second_stage import CLASSIFIERS, Arrays, fit_second_stage
 from volcfast_export.classifiers.training_set import TrainingSet
 
+# Frame lengths, overlaps and numbers of states.
 FULL_GRID = ((64, 128, 256, 512, 1024), (0.0, 0.25, 0.5, 0.75), (2, 3, 4, 5, 6, 7, 8))
-QUICK_GRID = ((64, 128, 256), (0.5,), (3, 5, 8))
+_QUICK_GRID = ((64, 128, 256), (0.5,), (3, 5, 8))
 
 _TOLERANCE_PER_FRAME = 1e-4
 _MOST_MIXTURE_FRAMES = 2000
 _LEAST_FRAMES = 3  # in a typical event, for a frame length to be worth trying
 
 
-class Setting(NamedTuple):
+class _Setting(NamedTuple):
     """A point of the search. With no states, frames are averaged instead of modelled."""
 
     frame: int
@@ -83,17 +84,17 @@ def fit_frame_method(data: TrainingSet, recipe: Recipe) -> Fit:
     return Fit(parameters, arrays=hmms | second_stage, scores=trials[setting, stage])
 
 
-def _settings(data: TrainingSet, recipe: Recipe) -> list[Setting]:
-    frames, overlaps, states = FULL_GRID if recipe.full_search else QUICK_GRID
+def _settings(data: TrainingSet, recipe: Recipe) -> list[_Setting]:
+    frames, overlaps, states = FULL_GRID if recipe.full_search else _QUICK_GRID
     typical = np.median([len(signal.event) for signal in data.signals])
     fitting = [frame for frame in frames if _LEAST_FRAMES * frame <= typical] or [16, 32]
     grid = itertools.product(fitting, overlaps, (0,) if recipe.name == "frame-average" else states)
-    return [Setting(frame, round(frame * (1 - overlap)), count) for frame, overlap, count in grid]
+    return [_Setting(frame, round(frame * (1 - overlap)), count) for frame, overlap, count in grid]
 
 
 def _framed(
-    data: TrainingSet, settings: list[Setting]
-) -> Iterator[tuple[Setting, list[np.ndarray]]]:
+    data: TrainingSet, settings: list[_Setting]
+) -> Iterator[tuple[_Setting, list[np.ndarray]]]:
     """Each setting with its sequences, which settings of equal framing share."""
     for (frame, hop), group in itertools.groupby(settings, lambda each: (each.frame, each.hop)):
         sequences = [cepstra(signal, data.conditioning, frame, hop) for signal in data.signals]

@@ -16,7 +16,7 @@ from volcfast_export.classifiers.training import similarity_for, train
 _VOLCANIC = CLASSES[:3]
 
 
-class Experiment(NamedTuple):
+class _Experiment(NamedTuple):
     method: str
     classes: tuple[str, ...]
     measure: str
@@ -24,17 +24,17 @@ class Experiment(NamedTuple):
     same_events: bool = False  # whether the paper used this very set
 
 
-EXPERIMENTS = (
-    Experiment("templates:1", CLASSES, "accuracy", 0.597, same_events=True),
-    Experiment("templates:1", _VOLCANIC, "accuracy", 0.863, same_events=True),
-    Experiment("templates:2", _VOLCANIC, "accuracy", 0.888, same_events=True),
-    Experiment("templates:3", _VOLCANIC, "accuracy", 0.927, same_events=True),
-    Experiment("dnn", _VOLCANIC, "kappa", 0.911),
-    Experiment("svm", CLASSES, "kappa", 0.75),
-    Experiment("fusion", CLASSES, "accuracy"),
+_EXPERIMENTS = (
+    _Experiment("templates:1", CLASSES, "accuracy", 0.597, same_events=True),
+    _Experiment("templates:1", _VOLCANIC, "accuracy", 0.863, same_events=True),
+    _Experiment("templates:2", _VOLCANIC, "accuracy", 0.888, same_events=True),
+    _Experiment("templates:3", _VOLCANIC, "accuracy", 0.927, same_events=True),
+    _Experiment("dnn", _VOLCANIC, "kappa", 0.911),
+    _Experiment("svm", CLASSES, "kappa", 0.75),
+    _Experiment("fusion", CLASSES, "accuracy"),
 )
 # Table 2 of Atmani et al. (2022), doi:10.26438/ijcse/v10i3.17, in the order of CLASSES.
-PUBLISHED_PAIR_MEANS = (
+_PUBLISHED_PAIR_MEANS = (
     (0.21, 0.15, 0.14, 0.15),
     (0.15, 0.22, 0.07, 0.13),
     (0.14, 0.07, 0.23, 0.13),
@@ -47,12 +47,12 @@ def rerun_llaima(events: Events, folds: int, recipe: Recipe) -> dict[str, Any]:
     if (found := sorted({event.label for event in events})) != sorted(CLASSES):
         raise InputError(f"the Llaima set has {', '.join(CLASSES)}, not {', '.join(found)}")
     recipe = replace(recipe, paper=True)
-    experiments = [_run(experiment, events, folds, recipe) for experiment in EXPERIMENTS]
+    experiments = [_run(experiment, events, folds, recipe) for experiment in _EXPERIMENTS]
     similarity = similarity_for(events, ["templates"], recipe)
     assert similarity is not None
     order = [found.index(name) for name in CLASSES]
     means = similarity.pair_means()[order][:, order]
-    pairs = {"classes": CLASSES, "ours": means.tolist(), "published": PUBLISHED_PAIR_MEANS}
+    pairs = {"classes": CLASSES, "ours": means.tolist(), "published": _PUBLISHED_PAIR_MEANS}
     return {"experiments": experiments, "mean_mncc": pairs}
 
 
@@ -72,7 +72,7 @@ def describe_llaima(results: dict[str, Any]) -> Iterator[str]:
     yield format_table(("Mean MNCC (published)", *CLASSES), rows)
 
 
-def _run(experiment: Experiment, events: Events, folds: int, recipe: Recipe) -> dict[str, Any]:
+def _run(experiment: _Experiment, events: Events, folds: int, recipe: Recipe) -> dict[str, Any]:
     events = [event for event in events if event.label in experiment.classes]
     splits = split_events(events, folds, "event", recipe.seed)
     held_out = cross_validate(splits, [experiment.method], recipe)[experiment.method]

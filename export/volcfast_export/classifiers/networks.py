@@ -14,9 +14,9 @@ from volcfast_export.classifiers.training_set import TrainingSet
 from volcfast_export.onnx_export import ExportError, check_graph, export_graph, quantize_graph
 
 BATCH = 64
-INT8_MAX_CHANGED_LABELS = 0.01
-INT8_MAX_PROBABILITY_SHIFT = 0.01
 
+_INT8_MAX_CHANGED_LABELS = 0.01
+_INT8_MAX_PROBABILITY_SHIFT = 0.01
 _INT8_TOLERANCE = 0.2  # for any one score, as a share of the largest
 
 _log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ def export_scores(
     rough = softmax(score_singly(Graph(small), *inputs.values()), axis=1)
     changed = np.mean(exact.argmax(axis=1) != rough.argmax(axis=1))
     shift = np.abs(exact - rough).max(axis=1).mean()
-    keep = bool(changed <= INT8_MAX_CHANGED_LABELS and shift <= INT8_MAX_PROBABILITY_SHIFT)
+    keep = bool(changed <= _INT8_MAX_CHANGED_LABELS and shift <= _INT8_MAX_PROBABILITY_SHIFT)
     try:
         check_graph(small, network, list(inputs.values()), tolerance=_INT8_TOLERANCE)
     except ExportError:

@@ -17,7 +17,7 @@ from volcfast._classify.methods.second_stage import (
 from volcfast_export.onnx_export import CHECKED_BATCH_SIZES, ExportError
 
 Arrays = dict[str, np.ndarray]
-Scores = Callable[[np.ndarray], np.ndarray]
+_Scores = Callable[[np.ndarray], np.ndarray]
 
 _CHECKED_ROWS = max(CHECKED_BATCH_SIZES)
 _MOST_TUNING_ROWS = 500
@@ -25,7 +25,7 @@ _BANDWIDTHS = 2 ** np.arange(-4, 1.1, 0.5)
 _NEIGHBOURS = (1, 3, 5, 7, 11, 15, 21, 31)
 
 
-def _decisions(estimator: Any, features: np.ndarray, labels: np.ndarray) -> Scores:
+def _decisions(estimator: Any, features: np.ndarray, labels: np.ndarray) -> _Scores:
     """Fit an estimator, and give its decision values a column per class even if there are two."""
     with warnings.catch_warnings(action="ignore"):  # of slow convergence, which the search judges
         estimator.fit(features, labels)
@@ -42,7 +42,7 @@ def _gaussians(**options: Any) -> QuadraticDiscriminantAnalysis:
     return QuadraticDiscriminantAnalysis(solver="eigen", shrinkage=0.05, tol=0, **options)
 
 
-def _quadratic_discriminant(features: np.ndarray, labels: np.ndarray) -> Scores:
+def _quadratic_discriminant(features: np.ndarray, labels: np.ndarray) -> _Scores:
     """Each class against the rest, with no priors."""
     machines = [
         _decisions(_gaussians(priors=[0.5, 0.5]), features, labels == label)
@@ -51,7 +51,7 @@ def _quadratic_discriminant(features: np.ndarray, labels: np.ndarray) -> Scores:
     return lambda rows: np.column_stack([machine(rows)[:, 1] for machine in machines])
 
 
-_POLYNOMIAL: dict[str, Callable[[np.ndarray, np.ndarray], Scores]] = {
+_POLYNOMIAL: dict[str, Callable[[np.ndarray, np.ndarray], _Scores]] = {
     "linear-bayes": lambda *data: _decisions(LinearDiscriminantAnalysis(), *data),
     "quadratic-bayes": lambda *data: _decisions(_gaussians(), *data),
     "perceptron": lambda *data: _decisions(Perceptron(random_state=0), *data),
@@ -81,13 +81,13 @@ def fit_second_stage(
     return arrays
 
 
-def _as_polynomial(scores: Scores, size: int) -> np.ndarray:
+def _as_polynomial(scores: _Scores, size: int) -> np.ndarray:
     """The coefficients of a function of degree two at most, read off from its values."""
     probes = np.random.default_rng(0).standard_normal((2 * (size + 1) ** 2, size))
     return np.linalg.lstsq(monomials(probes), scores(probes))[0]
 
 
-def _parzen(points: np.ndarray, labels: np.ndarray, events: np.ndarray) -> tuple[Scores, Arrays]:
+def _parzen(points: np.ndarray, labels: np.ndarray, events: np.ndarray) -> tuple[_Scores, Arrays]:
     shares = np.eye(labels.max() + 1)[labels]
     distances, truth = _distances_to_other_events(points, labels, events)
     excess = distances - distances.min(axis=1, keepdims=True)
@@ -104,7 +104,7 @@ def _parzen(points: np.ndarray, labels: np.ndarray, events: np.ndarray) -> tuple
     return source, {"points": points, "shares": shares, "bandwidth": np.array(bandwidth)}
 
 
-def _knn(points: np.ndarray, labels: np.ndarray, events: np.ndarray) -> tuple[Scores, Arrays]:
+def _knn(points: np.ndarray, labels: np.ndarray, events: np.ndarray) -> tuple[_Scores, Arrays]:
     shares = np.eye(labels.max() + 1)[labels]
     distances, truth = _distances_to_other_events(points, labels, events)
     nearest = np.argsort(distances, axis=1)

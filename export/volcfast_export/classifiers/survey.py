@@ -12,6 +12,7 @@ from volcfast._classify.conditioning import (
     LEAD_FRACTION,
     MAX_WINDOW,
     MIN_WINDOW,
+    USABLE_SHARE_OF_RATE,
     Conditioning,
     Signal,
 )
@@ -22,13 +23,17 @@ from volcfast._denoise.resampling import resample
 from volcfast._errors import InputError
 from volcfast._sources.missing import split_missing
 
-LONGEST_WINDOW = 6000
-
+_LONGEST_WINDOW = 6000
 _AMPLE_WINDOW = 2000  # samples that cost so little that they need no justifying
+_ROOM = 1.25  # a window's length over that of nearly the longest event
 _SURVEYED_TRACES = 400
 _RATES = np.outer(10.0 ** np.arange(-1, 6), [1, 2, 2.5, 5]).ravel()
 _TOP_SHARE_OF_RATE = 0.4  # resampling is flat up to here
 _MICROSEISM_HZ = 0.5  # below this the oceans drown a volcano
+_LEAKAGE_DECADES = 3.5  # anything so far below the loudest band is a filter's leakage
+_LIVELY_SHARE = 0.4  # of the greatest rise over the noise, in decades, that a band must reach
+_BAND_RATIOS = (16, 80)  # the least and the most by which a band's top exceeds its bottom
+_HALF_OCTAVE_REACH = 0.18  # to either side of its centre, as a share of that
 
 
 class Published(NamedTuple):
@@ -46,10 +51,10 @@ def choose_conditioning(
     traces, data_rate = _survey(events)
     band = check_band(band, data_rate) if band else _event_band(traces, data_rate)
     rate = _rate_for(band[1], data_rate)
-    longest = min(_length(traces, rate), LONGEST_WINDOW)
+    longest = min(_length(traces, rate), _LONGEST_WINDOW)
     trial = Conditioning(rate, band, max(longest, MIN_WINDOW))
     signals = filter(None, (trial.prepare(t.samples, t.sampling_rate) for t in traces))
-    wanted = 1.25 * np.percentile([len(signal.event) for signal in signals] or [longest], 95)
+    wanted = _ROOM * np.percentile([len(signal.event) for signal in signals] or [longest], 95)
     length = next_fast_len(int(min(max(wanted, _AMPLE_WINDOW), longest)), real=True)
     return replace(trial, window_length=max(length, MIN_WINDOW))
 
@@ -60,7 +65,8 @@ def published_conditioning(
     """The paper's preprocessing, as far as the data's rate allows, on whole traces."""
     traces, data_rate = _survey(events)
     rate = min(paper.sampling_rate or data_rate, data_rate)
-    band = check_band(band or (paper.band[0], min(paper.band[1], 0.45 * rate)), rate)
+    usable = (paper.band[0], min(paper.band[1], USABLE_SHARE_OF_RATE * rate))
+    band = check_band(band or usable, rate)
     length = int(np.clip(_length(traces, rate, percentile=100), MIN_WINDOW, MAX_WINDOW))
     return Conditioning(rate, band, length, paper.order, published=True)
 
@@ -88,11 +94,13 @@ def _survey(events: Sequence[LabelledTraces]) -> tuple[list[Block], float]:
 
 
 def _length(traces: list[Block], rate: float, percentile: float = 95) -> int:
+    """How many samples at this rate hold that percentage of the traces."""
     durations = [len(trace.samples) / trace.sampling_rate for trace in traces]
     return round(np.percentile(durations, percentile) * rate)
 
 
 def _rate_for(high: float, data_rate: float) -> float:
+    """The lowest round rate that holds frequencies up to `high`, or the data's if that is lower."""
     return float(min([*_RATES[0.999 * high <= _TOP_SHARE_OF_RATE * _RATES], data_rate]))
 
 
@@ -102,10 +110,10 @@ def _event_band(traces: list[Block], data_rate: float) -> tuple[float, float]:
     profiles = np.array([_profile(trace, data_rate, centres) for trace in traces])
     # A high percentile, so that a rare class with frequencies of its own is not cut off.
     rise, level = np.percentile(profiles, 90, axis=0)
-    audible = level >= level.max() - 3.5  # decades: anything lower is a filter's leakage
-    lively = centres[audible & (rise >= 0.4 * rise[audible].max())]
+    audible = level >= level.max() - _LEAKAGE_DECADES
+    lively = centres[audible & (rise >= _LIVELY_SHARE * rise[audible].max())]
     high = _TOP_SHARE_OF_RATE * _rate_for(lively[-1], data_rate)
-    low = np.clip(max(lively[0], _MICROSEISM_HZ), high / 80, high / 16)
+    low = np.clip(max(lively[0], _MICROSEISM_HZ), high / _BAND_RATIOS[1], high / _BAND_RATIOS[0])
     return float(f"{low:.1g}"), float(f"{high:.4g}")
 
 
@@ -117,7 +125,8 @@ def _profile(trace: Block, rate: float, centres: np.ndarray) -> np.ndarray:
     frame = 2 ** int(np.clip(np.log2(len(samples) / 12), 4, 11))
     powers = spectrogram(samples, frame, frame // 2)
     bins = np.arange(len(powers)) * rate / frame
-    inside = np.abs(bins - centres[:, None]) <= np.maximum(0.18 * centres[:, None], rate / frame)
+    reaches = np.maximum(_HALF_OCTAVE_REACH * centres, rate / frame)
+    inside = np.abs(bins - centres[:, None]) <= reaches[:, None]
     bands = np.log10(inside @ powers / inside.sum(axis=1, keepdims=True) + 1e-20)
     peaks = bands.max(axis=1)
     return np.array([peaks - np.percentile(bands, 25, axis=1), peaks - peaks.max()])

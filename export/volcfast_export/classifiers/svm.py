@@ -24,7 +24,8 @@ _SCOUTING_GRID = [(1, -2), (4, -1), (7, 0)]
 _FINALISTS = 2  # subsets that get the whole grid in a quick search
 _MOST_SEARCH_ROWS = 1000
 _MOST_ITERATIONS = 100_000
-_RELIABILITY_AT = np.linspace(-3, 3, 121)
+_RELIABILITY_AT = np.linspace(-3, 3, 121)  # decision values
+_SMOOTHING = 0.3  # the width of the Gaussian over them
 
 
 class Machine(NamedTuple):
@@ -82,7 +83,7 @@ def reliability_curve(decisions: np.ndarray, positive: np.ndarray) -> np.ndarray
     A yes and a no are smoothed apart, and a value seldom seen falls back to an even chance.
     """
     values = np.clip(decisions, _RELIABILITY_AT[0], _RELIABILITY_AT[-1])
-    closeness = np.exp(-0.5 * ((_RELIABILITY_AT[:, None] - values) / 0.3) ** 2)
+    closeness = np.exp(-0.5 * ((_RELIABILITY_AT[:, None] - values) / _SMOOTHING) ** 2)
     closeness *= (_RELIABILITY_AT[:, None] > 0) == (values > 0)
     curve = (closeness @ ((values > 0) == positive) + 0.5) / (closeness.sum(axis=1) + 1)
     # A wider margin is never less reliable, however few values reached it.

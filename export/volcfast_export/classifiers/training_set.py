@@ -8,7 +8,7 @@ import numpy as np
 
 from volcfast._classify.conditioning import Conditioning
 from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.voting import choose_voters
+from volcfast._classify.voting import choose_voters, no_voters_reason
 from volcfast._errors import InputError
 
 MIN_EVENTS = 3  # per class: two to learn from while one is held out
@@ -30,7 +30,12 @@ class TrainingSet:
         panels = [(event, choose_voters(event.traces, conditioning)) for event in events]
         usable = [(event.label, voters) for event, voters in panels if voters]
         if unusable := [event.name or event.label for event, voters in panels if not voters]:
-            _log.warning("no usable trace in %d events, such as %s", len(unusable), unusable[0])
+            _log.warning(
+                "left out %d of the events, such as %s: %s",
+                len(unusable),
+                unusable[0],
+                no_voters_reason(conditioning),
+            )
         self.conditioning = conditioning
         self.classes = sorted({event.label for event in events})
         check_classes(dict.fromkeys(self.classes, 0) | Counter(label for label, _ in usable))

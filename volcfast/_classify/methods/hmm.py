@@ -12,11 +12,11 @@ from volcfast._classify.methods.second_stage import second_stage_scores
 from volcfast._classify.spectrogram import spectrogram
 from volcfast._model_file import ModelFile
 
-COEFFICIENTS = 4
+_COEFFICIENTS = 4
 
 
 def cepstra(signal: Signal, conditioning: Conditioning, frame: int, hop: int) -> np.ndarray:
-    """The first DCT values of each frame's spectrum in dB, (frames, COEFFICIENTS).
+    """The first DCT values of each frame's spectrum in dB, (frames, 4).
 
     The paper takes every bin; by default only those in the band count.
     """
@@ -35,10 +35,10 @@ def _cosines(conditioning: Conditioning, frame: int) -> tuple[slice, np.ndarray]
     first, last = 0, frame // 2
     if not conditioning.published:
         first, last = (round(hz * frame / conditioning.sampling_rate) for hz in conditioning.band)
-        first = max(min(first, last - COEFFICIENTS), 0)
-        last = max(last, COEFFICIENTS)
+        first = max(min(first, last - _COEFFICIENTS), 0)
+        last = max(last, _COEFFICIENTS)
     count = last + 1 - first
-    transform = np.cos(np.pi / count * np.outer(np.arange(count) + 0.5, np.arange(COEFFICIENTS)))
+    transform = np.cos(np.pi / count * np.outer(np.arange(count) + 0.5, np.arange(_COEFFICIENTS)))
     return slice(first, last + 1), (transform / np.linalg.norm(transform, axis=0)).astype("f4")
 
 

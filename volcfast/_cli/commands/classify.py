@@ -6,22 +6,19 @@ from pathlib import Path
 
 import click
 
+from volcfast._cli.shared import file_option
 from volcfast._errors import InputError
 from volcfast._progress import progress
+from volcfast._sources.problems import Problem, raise_for_damage
 from volcfast._tables.printing import format_table
 
 _log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument(
-    "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(path_type=Path)
-)
-@click.option(
-    "--model",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="From `volcfast train`. By default the starter model, trained on simulated events.",
+@click.argument("files", nargs=-1, required=True, metavar="FILE...", type=Path)
+@file_option(
+    "--model", "From `volcfast train`. By default the starter model, trained on simulation."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every probability.")
 def command(files: tuple[Path, ...], model: Path | None, as_json: bool) -> None:
@@ -31,10 +28,10 @@ def command(files: tuple[Path, ...], model: Path | None, as_json: bool) -> None:
     `volcfast run`.
     """
     from volcfast._classify.model import Classifier
-    from volcfast._classify.reading import Damage, read_cuts
+    from volcfast._classify.reading import read_cuts
 
     classifier = Classifier(model)
-    results, damage = [], Damage()
+    results, damage = [], list[Problem]()
     with progress("Classifying", len(files), "file") as advance:
         for path in files:
             if traces := read_cuts(path, [None], damage)[0]:
@@ -53,4 +50,4 @@ def command(files: tuple[Path, ...], model: Path | None, as_json: bool) -> None:
         for path, each in results:
             if caveat := each.note.removeprefix(classifier.note).removeprefix("; "):
                 _log.warning("%s: %s", path, caveat)
-    damage.raise_if_any()
+    raise_for_damage(problem.source for problem in damage)

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from volcfast._cli import classifier_options as shared
-from volcfast._cli.shared import needing_train_extra
+from volcfast._atomic import check_writable
+from volcfast._cli.classifier_options import METHOD_NAMES, save_figure, training_options
+from volcfast._cli.shared import file_option, needing_train_extra
 from volcfast._errors import InputError
+from volcfast._sources.problems import raise_for_damage
 from volcfast._tables.printing import format_table
 
 if TYPE_CHECKING:
@@ -23,20 +25,18 @@ _log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("labels", type=shared.FILE)
-@click.option(
-    "--model", type=shared.FILE, metavar="FILE", help="The model to score; by default the starter."
-)
+@click.argument("labels", type=Path)
+@file_option("--model", "The model to score; by default the starter.")
 @click.option(
     "--method",
     "methods",
     multiple=True,
     metavar="NAME",
-    help=f"Cross-validate a method instead: {shared.METHOD_NAMES}; a baseline (majority, "
+    help=f"Cross-validate a method instead: {METHOD_NAMES}; a baseline (majority, "
     "station-only or forest); or all. Repeat it to compare several on the same folds.",
 )
 @click.option("--llaima", is_flag=True, help="Rerun the published experiments on the Llaima files.")
-@shared.training_options
+@training_options
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def command(
     labels: Path,
@@ -59,6 +59,8 @@ def command(
         _refuse("--method", "model")
     else:
         _refuse("scoring a trained model; add --method", *settings)
+    if figure:
+        check_writable(figure, [])
     events, damage = read_labelled(labels)
     if llaima:
         scores, text = _rerun_llaima(events, **settings)
@@ -67,10 +69,11 @@ def command(
     else:
         scores, text = _score_model(events, model, figure)
     click.echo(json.dumps(scores, indent=2) if as_json else "\n\n".join(text))
-    damage.raise_if_any()
+    raise_for_damage(problem.source for problem in damage)
 
 
 def _refuse(mode: str, *names: str) -> None:
+    """Refuse those of the named options that the user typed."""
     context = click.get_current_context()
     for option in context.command.params:
         given = context.get_parameter_source(str(option.name)) is ParameterSource.COMMANDLINE
@@ -87,7 +90,7 @@ def _score_model(events: _Events, path: Path | None, figure: Path | None) -> _Re
     if seen:
         _log.warning("%d of these events trained the model, so the score flatters it", seen)
     if figure:
-        shared.save_figure(figure, {path.name: card})
+        save_figure(figure, {path.name: card})
     summary = card.summary() | {"seen_in_training": seen}
     return summary, list(describe(summary))
 
@@ -124,7 +127,7 @@ def _cross_validate(
         scores["mean_mncc"] = similarity.pair_means().tolist()
         text.append(similarity.describe())
     if figure:
-        shared.save_figure(figure, cards, similarity)
+        save_figure(figure, cards, similarity)
     return scores | {"folds": folds, "split": split}, text
 
 

@@ -6,28 +6,23 @@ from typing import Any
 import click
 
 from volcfast._atomic import check_writable
-from volcfast._cli import classifier_options as shared
-from volcfast._cli.shared import needing_train_extra
+from volcfast._cli.classifier_options import METHOD_NAMES, save_figure, training_options
+from volcfast._cli.shared import file_option, needing_train_extra
 from volcfast._errors import InputError
+from volcfast._sources.problems import raise_for_damage
 
 
 @click.command()
-@click.argument("labels", type=shared.FILE)
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="FILE",
-    help="The model to write.",
-)
+@click.argument("labels", type=Path)
+@file_option("--out", "The model to write.", required=True)
 @click.option(
     "--method",
     default="fusion",
     show_default=True,
     metavar="NAME",
-    help=f"{shared.METHOD_NAMES}. Some take a variant, as in templates:1.",
+    help=f"{METHOD_NAMES}. Some take a variant, as in templates:1.",
 )
-@shared.training_options
+@training_options
 @click.option("--note", default="", help="A caveat that every label from the model will carry.")
 def command(
     labels: Path, out: Path, folds: int, split: str, figure: Path | None, **settings: Any
@@ -38,12 +33,14 @@ def command(
     folder per class. The score comes from cross-validation, which --folds 0 skips. The model is
     then trained on every event.
     """
-    from volcfast._classify.reading import read_labelled
+    from volcfast._classify.reading import labelled_files, read_labelled
     from volcfast._classify.scorecard import describe
 
     if figure and not folds:
         raise InputError("--figure draws the cross-validation, which --folds 0 skips")
-    check_writable(out, [labels])
+    check_writable(out, labelled_files(labels))
+    if figure:
+        check_writable(figure, [])
     events, damage = read_labelled(labels)
     with needing_train_extra():
         from volcfast_export.classifiers import training
@@ -60,16 +57,16 @@ def command(
         score = {"folds": folds, "split": split, **{k: summary[k] for k in ("accuracy", "kappa")}}
         heading = f"Held out, in {folds} folds by {split}"
         click.echo("\n\n".join([heading, *describe(summary), _guesses(cards), ""]), nl=False)
-    if similarity := training.similarity_for(events, [recipe.method], recipe):
-        click.echo(similarity.describe() + "\n")
 
     model = training.train(events, recipe)
+    if similarity := training.similarity_for(events, [recipe.method], recipe):
+        click.echo(similarity.describe() + "\n")
     model.manifest["training"]["cross_validation"] = score
     training.save(out, model)
     click.echo(f"Wrote {out}: {_outline(model.manifest)}")
     if figure:
-        shared.save_figure(figure, {recipe.method: cards[recipe.method]}, similarity)
-    damage.raise_if_any()
+        save_figure(figure, {recipe.method: cards[recipe.method]}, similarity)
+    raise_for_damage(problem.source for problem in damage)
 
 
 def _guesses(cards: dict[str, Any]) -> str:
