@@ -1,4 +1,4 @@
-"""Finding the peaks of a correlation function, on its samples and between them.
+"""Finding the highest samples of a correlation function.
 
 One pass notes the height of each group of samples, so that a search skips nearly all of them.
 Heights are compared as integers, which is as exact and leaves the floating-point units free.
@@ -12,7 +12,7 @@ from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from volcfast_kernels.jit import inline, subroutine
+from volcfast_kernels.jit import subroutine
 from volcfast_kernels.simd import (
     LANES,
     MASK,
@@ -22,7 +22,6 @@ from volcfast_kernels.simd import (
     lane,
     lane_max,
     lane_numbers,
-    lane_sum,
     load,
     maximum,
     reinterpret,
@@ -31,16 +30,10 @@ from volcfast_kernels.simd import (
     where,
 )
 
-REACH = 16  # how far `value_at` may read beyond a function's ends
-PHASES = 16  # points per sample that it can give
+REACH = 16  # room beyond a function's ends, for reading between its samples
 MAGNITUDE, POSITIVE = 0x7FFFFFFF, -1  # the bits of a value that make its height
 
 _GROUP = 64  # samples, one for each bit of a word
-_TAPS = 16
-_KAISER_BETA = 8.0
-_DISTANCES = np.arange(PHASES)[:, None] / PHASES - np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
-_WINDOW = np.i0(_KAISER_BETA * np.sqrt(1 - (2 * _DISTANCES / _TAPS) ** 2)) / np.i0(_KAISER_BETA)
-_SINCS = (np.sinc(_DISTANCES) * _WINDOW).astype(np.float32)
 
 
 class Function(NamedTuple):
@@ -48,13 +41,14 @@ class Function(NamedTuple):
 
     values: np.ndarray
     groups: np.ndarray  # a vector of heights for each group
-    found: np.ndarray
+    found: np.ndarray  # room for two more indices than values, and then for one for each group
 
 
 def new_function(size: int) -> Function:
     """Room for `size` values, a multiple of 64."""
     memory = aligned_zeros(size + 2 * REACH + size // _GROUP * LANES)
-    return Function(memory[REACH:][:size], memory[2 * REACH + size :], np.empty(size + 2, np.int32))
+    found = np.empty(size + 2 + size // _GROUP, np.int32)
+    return Function(memory[REACH:][:size], memory[2 * REACH + size :], found)
 
 
 @intrinsic
@@ -89,10 +83,13 @@ def highest(function: Function, first: int, last: int, bits: int) -> float:
 def find_at_least(function: Function, first: int, last: int, bits: int, least: float) -> int:
     """After `highest`, list in `function.found` where the height reaches `least`; say how many."""
     wanted, count = lane(reinterpret(splat(least)), 0), 0
+    # Listing the groups first spares a mispredicted branch for each.
+    starts, tall = address(function.found, len(function.values) + 2), 0
     for group in range(first // _GROUP, (last - 1) // _GROUP + 1):
-        if not any_lane(load(function.groups, group * LANES) >= least):
-            continue
-        start, word = group * _GROUP, 0
+        starts[tall] = group * _GROUP
+        tall += any_lane(load(function.groups, group * LANES) >= least)
+    for k in range(tall):
+        start, word = starts[k], 0
         for i in range(0, _GROUP, LANES):
             word |= _as_bits(reinterpret(load(function.values, start + i)) & bits >= wanted) << i
         while word:
@@ -100,23 +97,3 @@ def find_at_least(function: Function, first: int, last: int, bits: int, least: f
             count += (first <= index) & (index < last)
             word &= word - 1
     return count
-
-
-@inline
-def value_at(function: Function, point: int) -> float:
-    """The function at index `point / PHASES`, by windowed-sinc interpolation."""
-    start, phase, total = point // PHASES + 1 - _TAPS // 2, point % PHASES, splat(0)
-    for tap in range(0, _TAPS, LANES):
-        total += load(function.values, start + tap) * load(_SINCS, phase * _TAPS + tap)
-    return lane_sum(total)
-
-
-def interpolation_error(frequencies: np.ndarray) -> np.ndarray:
-    """The relative error of `value_at` for sinusoids of these cycles per sample.
-
-    It is taken half-way between samples; elsewhere it is at most 1e-4 more.
-    """
-    gain = np.zeros(len(frequencies))
-    for weight, distance in zip(_SINCS[PHASES // 2], _DISTANCES[PHASES // 2], strict=True):
-        gain += weight * np.cos(2 * np.pi * frequencies * distance)
-    return np.where(np.abs(frequencies) < 0.5, np.abs(1 - gain), 1.0)

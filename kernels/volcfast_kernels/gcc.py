@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast_kernels.extremes import PHASES, POSITIVE, Function, find_at_least, highest, value_at
+from volcfast_kernels.extremes import POSITIVE, Function, find_at_least, highest
 from volcfast_kernels.frame_fft import correlator, transform
 from volcfast_kernels.frame_plan import TILE, FramePlan
 from volcfast_kernels.jit import inline, kernel, subroutine
 from volcfast_kernels.simd import LANES, address, lane_sum, load, maximum, splat, sqrt, store
+from volcfast_kernels.sinc import sinc_table, value_at
 from volcfast_kernels.vector_math import log2
 
 PLAIN, PHAT, SCOT, ML, ML_SHORT = range(5)
@@ -21,6 +22,9 @@ SMOOTHING = 4  # a power spectrum is averaged over this many pairs of bins on ea
 POWER_FLOOR = 1e-10  # rounding errors lie below it
 LEAST_GAIN, MOST_GAIN = 1e-20, 1e6  # of noise over signal, which keeps weights within float32
 LEAST_SIGNAL = 0.1  # the share of a bin's power that counts as signal however loud the noise
+
+_PHASES = 16  # points per sample at which a peak is sought
+_SINCS = sinc_table(_PHASES)
 
 
 class Setup(NamedTuple):
@@ -166,16 +170,16 @@ def _peak(function: Function, first: int, last: int) -> tuple[float, float]:
     if height <= 0:
         return np.nan, 0.0
     find_at_least(function, first, last, POSITIVE, height)
-    point = PHASES * function.found[0]
-    behind, ahead, way = value_at(function, point - 1), value_at(function, point + 1), 1
+    values, point = function.values, _PHASES * function.found[0]
+    behind, ahead, way = value_at(values, _SINCS, point - 1), value_at(values, _SINCS, point + 1), 1
     if behind > ahead:
         behind, ahead, way = ahead, behind, -1
-    while ahead > height and first * PHASES <= point + way <= (last - 1) * PHASES:
+    while ahead > height and first * _PHASES <= point + way <= (last - 1) * _PHASES:
         point += way
-        behind, height, ahead = height, ahead, value_at(function, point + way)
+        behind, height, ahead = height, ahead, value_at(values, _SINCS, point + way)
     bend = behind + ahead - 2 * height
     vertex = 0.5 * way * (behind - ahead) / bend if bend < 0 and ahead <= height else 0.0
-    return min(max((point + vertex) / PHASES, first), last - 1), height
+    return min(max((point + vertex) / _PHASES, first), last - 1), height
 
 
 @kernel

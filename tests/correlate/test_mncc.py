@@ -67,7 +67,7 @@ def test_a_later_reversed_copy_has_a_positive_lag_and_a_negative_sign():
     assert found.correlations[0, 0] < -0.8
 
 
-@pytest.mark.parametrize("band", [(1, 10), (0.5, 4), (0.2, 1), (2, 20)])
+@pytest.mark.parametrize("band", [(1, 10), (1, 12), (2, 6), (0.2, 1), (2, 20)])
 @pytest.mark.parametrize(("n", "max_lag_s"), [(1500, None), (1021, 0.31), (500, 0.02)])
 def test_a_band_gives_the_exact_result_for_the_filtered_events(band, n, max_lag_s):
     events, options = varied_events(n), {"sampling_rate": RATE, "max_lag_s": max_lag_s}
@@ -77,6 +77,17 @@ def test_a_band_gives_the_exact_result_for_the_filtered_events(band, n, max_lag_
     assert np.mean(found.lags[:4, :4] == exact.lags[:4, :4]) > 0.8
     scores = TemplateBank(events, band=band, **options).score(events[3])
     np.testing.assert_allclose(scores, abs(found.correlations[3]), atol=1e-6)
+
+
+@pytest.mark.parametrize("band", [(1, 10), (2, 6)])
+def test_a_peak_made_of_what_lies_above_the_band_is_not_missed(band):
+    rng, time = np.random.default_rng(0), np.arange(500) / RATE
+    draws = rng.uniform([-1, 0, -1.3, 1], [1, 5, 0.5, 2 * band[1]], (3, 300, 1, 4))
+    size, middle, width, hertz = np.moveaxis(draws, -1, 0)
+    bursts = 10**size * np.exp(-(((time - middle) / 10**width) ** 2))
+    events = (bursts * np.sin(2 * np.pi * hertz * time)).sum(axis=0)
+    exact = mncc_matrix(bandpass(events, RATE, band, order=5))
+    np.testing.assert_allclose(mncc_matrix(events, band=band, sampling_rate=RATE), exact, atol=1e-3)
 
 
 @pytest.mark.parametrize(

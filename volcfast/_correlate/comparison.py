@@ -17,14 +17,16 @@ from volcfast._denoise.filters import bandpass, check_band
 from volcfast._errors import InputError
 from volcfast._threads import thread_count
 from volcfast_kernels import mncc
-from volcfast_kernels.extremes import PHASES, REACH, interpolation_error, new_function
+from volcfast_kernels.extremes import new_function
 from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import aligned_zeros
+from volcfast_kernels.sinc import TAPS, interpolation_error, sinc_table
 
 FILTER_ORDER = 5  # ten poles, as published
 NO_LAGS = np.empty((0, 0), np.int32)
 
 _OVERSAMPLING = 2.4  # the coarse lags' Nyquist frequency over the band's top, at least
+_SHORT_CUT_SHARES = (1 / 16, 3 / 4)  # of all lags: with more, the short cut would save nothing
 _LONGEST = 1 << 24
 _ROWS_PER_TASK = 16
 _SAMPLES_PER_THREAD = 1 << 21  # of correlation functions; fewer do not repay starting one
@@ -42,8 +44,7 @@ class Comparison:
         self._band = None if band is None else check_band(band, self._rate)
         self._max_lag = lag_limit(max_lag_s, self._rate, _LONGEST)
         self._band_top = self._band[1] / self._rate if self._band else 0.5
-        room = math.floor(math.log2(0.5 / (_OVERSAMPLING * self._band_top)))
-        self._step = min(2 ** max(room, 0), PHASES)
+        self._coarse_share = max(2 * _OVERSAMPLING * self._band_top, _SHORT_CUT_SHARES[0])
 
     def frame_size(self, row_lengths: np.ndarray, column_lengths: np.ndarray) -> int:
         """The size of frame in which signals of these lengths do not wrap around."""
@@ -56,17 +57,18 @@ class Comparison:
         spread = longest - int(min(row_lengths.min(), column_lengths.min()))
         limited = max(longest + self._max_lag + 1, spread + 2 * self._max_lag + 2)
         needed = min(rows + columns, limited)
-        if self._step == 1:
-            return frame_size(needed)
-        return self._step * frame_size(-(-needed // self._step) + 2 * REACH)
+        if self._coarse_share <= _SHORT_CUT_SHARES[1]:
+            needed += math.ceil(2 * TAPS / self._coarse_share)  # no sinc may reach a frame's end
+        return frame_size(needed)
 
     def allocate(self, lengths: np.ndarray, places: np.ndarray, size: int) -> mncc.Spectra:
         """Empty frames for the signals numbered `places`, given all the signals' `lengths`."""
         count = len(places)
-        coarse = aligned_zeros((count, size // self._step if self._step > 1 else 0))
-        leaks, dips = np.zeros((2, count), np.float32)
+        coarse_size = self._coarse_size(size)
+        coarse = aligned_zeros((count, coarse_size if coarse_size < size else 0))
+        leaks, slacks = np.zeros((2, count), np.float32)
         return mncc.Spectra(
-            aligned_zeros((count, size)), coarse, lengths[places], leaks, dips, places
+            aligned_zeros((count, size)), coarse, lengths[places], leaks, slacks, places
         )
 
     def prepare(self, signals: Signals, spectra: mncc.Spectra) -> mncc.Spectra:
@@ -77,7 +79,7 @@ class Comparison:
         else:
             for index, place in enumerate(spectra.places):
                 self._load(signals[place][None], spectra.full[index : index + 1])
-        mncc.prepare(spectra, _setup(size, self._step, self._band_top))
+        mncc.prepare(spectra, _setup(size, self._coarse_size(size), self._band_top))
         return spectra
 
     def compare(
@@ -94,8 +96,13 @@ class Comparison:
         size = rows.full.shape[1]
         skip = -len(rows.full) if diagonal is None else diagonal
         search = mncc.Search(self._max_lag, lags is not NO_LAGS, skip, diagonal is not None)
-        setup = _setup(size, self._step, self._band_top)
+        setup = _setup(size, self._coarse_size(size), self._band_top)
         mncc.compare(rows, columns, search, setup, new_function(size), scores, lags)
+
+    def _coarse_size(self, size: int) -> int:
+        """The short cut's frame size, or `size` if there is no short cut."""
+        coarse_size = frame_size(math.ceil(self._coarse_share * size))
+        return coarse_size if coarse_size <= _SHORT_CUT_SHARES[1] * size else size
 
     def _load(self, rows: np.ndarray, frames: np.ndarray) -> None:
         if self._band:
@@ -116,13 +123,16 @@ def share_out(count: int, samples_each: int, threads: int | None) -> tuple[list[
 
 
 @lru_cache(maxsize=16)
-def _setup(size: int, step: int, band_top: float) -> mncc.Setup:
-    plan, coarse_plan = frame_plan(size), frame_plan(size // step)
+def _setup(size: int, coarse_size: int, band_top: float) -> mncc.Setup:
+    plan, coarse_plan = frame_plan(size), frame_plan(coarse_size)
+    step = size / coarse_size
     order = np.argsort(plan.frequencies)
     just_below = (coarse_plan.frequencies - 0.5 / coarse_plan.bins) / step
     kept = order[np.searchsorted(plan.frequencies[order], just_below)].astype(np.uint32)
-    weights = aligned_zeros((2, plan.bins))
+    dip, weights = math.cos(math.pi * band_top * step), aligned_zeros((2, plan.bins))
     if step > 1:
         weights[0] = interpolation_error(plan.frequencies * step)
-        weights[1] = np.minimum(np.abs(plan.frequencies), 0.5 / step) ** 8
-    return mncc.Setup(plan, step, coarse_plan, kept, weights, band_top)
+        turns = np.minimum(np.abs(plan.frequencies) * step, 1)
+        weights[1] = np.maximum(dip - np.cos(np.pi * turns), 0)
+    sincs = sinc_table(size // math.gcd(size, coarse_size))
+    return mncc.Setup(plan, coarse_plan, sincs, kept, weights, dip, math.cos(math.pi * band_top))
