@@ -1,7 +1,6 @@
-"""Scoring and the E step for hidden Markov models. `hmm_recursions` describes the tables."""
+"""Scoring sequences under hidden Markov models. `hmm_recursions` describes the tables."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from volcfast_kernels.hmm_recursions import (
     MEANS,
     PEAK,
     START,
-    backward,
+    fill_lane,
     forward,
     vector_at,
-    whole_blocks,
 )
-from volcfast_kernels.jit import inline, kernel
+from volcfast_kernels.jit import kernel
 from volcfast_kernels.simd import LANES, address
 
 _RING = 2 * BLOCK  # the steps of the trellis that scoring keeps
@@ -50,12 +48,6 @@ def fill_tables(parameters: np.ndarray, features: int, tables: np.ndarray) -> bo
     return finite
 
 
-@inline
-def _fill_lane(values: Any, count: int, lanes: Any, index: int) -> None:
-    for i in range(count):
-        lanes[i * LANES + index] = values[i]
-
-
 @kernel
 def score_pairs(
     frames: np.ndarray,
@@ -82,9 +74,9 @@ def score_pairs(
         for index in range(LANES):
             sequence, model = divmod(min(first + index, pairs - 1), models)
             length = lengths[index] = spans[sequence, 1] if first + index < pairs else 0
-            _fill_lane(address(tables, model * states * width), states * width, table, index)
+            fill_lane(address(tables, model * states * width), states * width, table, index)
             values = address(frames, spans[sequence, 0] * features)
-            _fill_lane(values, length * features, lanes, index)
+            fill_lane(values, length * features, lanes, index)
         totals = address(scores, first)
         forward(lanes, lengths, table, (states, features), trellis, _RING - 1, totals)
 
@@ -93,31 +85,3 @@ def scoring_scratch(longest: int, states: int, features: int) -> int:
     """The vectors that `score_pairs` needs."""
     table = states * (MEANS + 2 * features + states)
     return 1 + table + _RING * (2 * states + 1) + (longest + BLOCK) * features
-
-
-@kernel
-def expected_counts(
-    frames: np.ndarray,
-    lengths: np.ndarray,
-    table: np.ndarray,
-    trellis: np.ndarray,
-    sums: np.ndarray,
-    scores: np.ndarray,
-) -> None:
-    """The E step of Baum-Welch.
-
-    Args:
-        frames: (steps, features, LANES), groups of sequences end to end, each padded with finite
-            values to the length of its first, rounded up to a multiple of `BLOCK`.
-        lengths: (groups, LANES) float64; 0 for an unused lane.
-        table: (states, columns, LANES), the model in every lane.
-        trellis: Scratch, (longest + 2 * BLOCK, 2 * states + 1, LANES).
-        sums: The statistics are added to this; the shape of `table`.
-        scores: Output, the log-likelihoods; the shape of `lengths`.
-    """
-    shape = (table.shape[0], frames.shape[1])
-    lanes, model, steps = vector_at(frames, 0), vector_at(table, 0), vector_at(trellis, 0)
-    for group in range(len(lengths)):
-        forward(lanes, vector_at(lengths, group), model, shape, steps, -1, vector_at(scores, group))
-        backward(lanes, vector_at(lengths, group), model, shape, steps, vector_at(sums, 0))
-        lanes = vector_at(lanes, whole_blocks(int(lengths[group, 0])) * shape[1])

@@ -28,6 +28,7 @@ from volcfast_kernels.simd import (
     lane,
     load,
     maximum,
+    prefetch,
     splat,
     store,
     to_float64,
@@ -38,6 +39,7 @@ LEAST_PROBABILITY = 1e-90
 START, PEAK, MEANS = 0, 1, 2  # a table's first columns
 BLOCK = 4  # frames that share one load of a parameter and one store of a statistic
 
+_LINE = 8  # float64 values in a cache line
 _LEAST_LOG_DENSITY = -460.0  # 1e-200: far below any path through a least probability
 
 
@@ -71,6 +73,20 @@ def _add(vectors: Any, index: int, value: Any) -> None:
 def vector_at(vectors: Any, index: int) -> Any:
     """A pointer to the vector of this index."""
     return address(vectors, index * LANES)
+
+
+@inline
+def fill_lane(values: Any, count: int, vectors: Any, index: int) -> None:
+    """Copy `count` values into one lane of as many vectors."""
+    for i in range(count):
+        vectors[i * LANES + index] = values[i]
+
+
+@inline
+def _fetch_step(step: Any, size: int) -> None:
+    """A long sequence's trellis outgrows the caches, and the CPU does not see its order."""
+    for i in range(0, size * LANES, _LINE):
+        prefetch(step, i)
 
 
 @inline
@@ -131,6 +147,7 @@ def forward(
         step = vector_at(trellis, (t & wrap) * step_size)
         before = vector_at(trellis, ((t - 1) & wrap) * step_size)
         densities, frame = vector_at(step, states), vector_at(frames, t * features)
+        _fetch_step(vector_at(trellis, ((t + 2 * BLOCK) & wrap) * step_size), step_size)
         if t % BLOCK == 0:
             for state in range(states):
                 row = vector_at(table, state * width)
@@ -197,6 +214,7 @@ def backward(frames: Any, lengths: Any, table: Any, shape: Any, trellis: Any, su
         _put(trellis, count * step_size + states + state, _zeros())
     for t in range(count - 1, -1, -1):
         step, frame = vector_at(trellis, t * step_size), vector_at(frames, t * features)
+        _fetch_step(vector_at(step, -2 * BLOCK * step_size), step_size)
         next_evidence = vector_at(step, step_size + states)
         at_end = where(_get(lengths, 0) == t + 1, _get(step, 2 * states), 0.0)
         for state in range(states):

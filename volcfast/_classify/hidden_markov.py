@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from volcfast._errors import InputError
-from volcfast_kernels import hmm
-from volcfast_kernels.hmm_recursions import BLOCK, LEAST_PROBABILITY, MEANS, PEAK, START
+from volcfast_kernels import hmm, hmm_training
+from volcfast_kernels.hmm_recursions import BLOCK, MEANS
 from volcfast_kernels.simd import LANES, aligned_zeros
 
 VARIANCE_FLOOR = 1e-4
 """A trained state's least variance, as a share of the feature's variance over all frames."""
 
 _LEAST_VARIANCE = 1e-12  # for a feature that never changes
-_LEAST_COUNT = 1e-8  # expected frames below which a state is empty and keeps its parameters
 
 
 class GaussianHmm(NamedTuple):
@@ -74,32 +73,17 @@ def baum_welch(
     trellis = _vectors(spans[0, 1] + 2 * BLOCK, 2 * states + 1)
     scores = _vectors(len(lengths))
 
-    model, previous = initial, -np.inf
+    model = GaussianHmm(*(np.array(part, np.float64, order="C") for part in initial))
+    previous = -np.inf
     for _ in range(iterations):
         table[:], sums[:] = _tables([model], features)[0, :, :, None], 0.0
-        hmm.expected_counts(lanes, lengths, table, trellis, sums, scores)
-        model, score = _maximise(model, sums.sum(axis=-1), floor), scores.sum()
+        hmm_training.expected_counts(lanes, lengths, table, trellis, sums, scores)
+        hmm_training.maximise(sums, floor, tuple(model))
+        score = scores.sum()
         if score - previous < tolerance:
             break
         previous = score
     return model
-
-
-def _maximise(model: GaussianHmm, sums: np.ndarray, floor: np.ndarray) -> GaussianHmm:
-    """The M step. `sums` is the table of statistics that `hmm_recursions` describes."""
-    states, features = model.means.shape
-    moves = sums[:, -states:].T * np.maximum(model.transitions, LEAST_PROBABILITY)
-    leaving, occupancy = moves.sum(axis=1, keepdims=True), sums[:, PEAK, None]
-    transitions = moves / np.maximum(leaving, _LEAST_COUNT)
-    moments = sums[:, MEANS:-states] / np.maximum(occupancy, _LEAST_COUNT)
-    shift, spread = moments[:, :features], moments[:, features:]
-    visited = occupancy > _LEAST_COUNT
-    return GaussianHmm(
-        sums[:, START] / sums[:, START].sum(),
-        np.where(leaving > _LEAST_COUNT, transitions, model.transitions),
-        model.means + visited * shift,
-        np.maximum(np.where(visited, spread - shift**2, model.variances), floor),
-    )
 
 
 def _vectors(*shape: int) -> np.ndarray:
@@ -122,12 +106,9 @@ def _concatenate(sequences: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarra
 def _side_by_side(frames: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One sequence per lane, in groups of similar length, and each lane's length."""
     heights = -(-spans[::LANES, 1] // BLOCK) * BLOCK
-    tops = (heights.cumsum() - heights).tolist()
     lanes, lengths = _vectors(heights.sum(), frames.shape[1]), _vectors(len(heights))
     lengths.flat[: len(spans)] = spans[:, 1]
-    for index, (first, length) in enumerate(spans.tolist()):
-        group, lane = divmod(index, LANES)
-        lanes[tops[group] : tops[group] + length, :, lane] = frames[first : first + length]
+    hmm_training.lay_side_by_side(frames, spans, lanes)
     return lanes, lengths
 
 
