@@ -11,6 +11,8 @@ from volcfast_kernels.simd import address
 FALL_BINS = 4
 """How soon after an onset's peak its fall is measured."""
 
+_ANCHOR = 1e-6  # pins down the common shift that differences leave free
+
 
 @subroutine
 def _nearby_peak(
@@ -99,3 +101,30 @@ def pair_peaks(
             lateness[i, j], lateness[j, i] = (position - centre) / rate, (centre - position) / rate
             heights[i, j] = heights[j, i] = height
             values = address(values, count)
+
+
+@kernel
+def share_lateness(
+    lateness: np.ndarray, heights: np.ndarray, matrix: np.ndarray, shares: np.ndarray
+) -> None:
+    """Fill `shares` (paths,) so that their differences fit `lateness` by least squares.
+
+    Pairs are weighted by their squared `heights`. `matrix` (paths, paths) is work space.
+    """
+    count = len(shares)
+    for i in range(count):
+        shares[i], matrix[i, i] = 0.0, _ANCHOR
+        for j in range(count):
+            if j != i:
+                weight = heights[i, j] * heights[i, j]
+                shares[i] += weight * lateness[i, j]
+                matrix[i, j], matrix[i, i] = -weight, matrix[i, i] + weight
+    # Gauss-Jordan elimination, which needs no pivoting, because the diagonal dominates.
+    for i in range(count):
+        for row in range(count):
+            factor = matrix[row, i] / matrix[i, i] if row != i else 0.0
+            shares[row] -= factor * shares[i]
+            for j in range(i, count):
+                matrix[row, j] -= factor * matrix[i, j]
+    for i in range(count):
+        shares[i] /= matrix[i, i]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from volcfast_kernels.peak_picking import onset_peaks, pair_peaks
+from volcfast_kernels.peak_picking import onset_peaks, pair_peaks, share_lateness
 
 BINS, RATE = np.arange(81), 10.0
 
@@ -35,3 +35,17 @@ def test_pairs_peaks_fill_both_halves_of_the_matrices():
     pair_peaks(correlations, RATE, travel, np.full(3, 0.2), lateness, heights)
     np.testing.assert_allclose(lateness, [[0, 0.25, -0.1], [-0.25, 0, 0], [0.1, 0, 0]], atol=1e-5)
     np.testing.assert_allclose(heights, [[0, 0.9875, 0.5], [0.9875, 0, 0], [0.5, 0, 0]], atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [3, 8, 32])
+def test_lateness_is_shared_by_weighted_least_squares(count):
+    rng, (first, second) = np.random.default_rng(count), np.triu_indices(count, 1)
+    late, high = (
+        np.triu(rng.standard_normal((count, count)), 1),
+        np.triu(rng.random((count, count)), 1),
+    )
+    high[0] = 0  # a station without any peak
+    share_lateness(late - late.T, high + high.T, np.empty_like(high), shares := np.empty(count))
+    design = (np.eye(count)[first] - np.eye(count)[second]) * high[first, second, None]
+    expected = np.linalg.lstsq(design, (late * high)[first, second], rcond=1e-9)[0]
+    np.testing.assert_allclose(shares, expected, atol=1e-3)

@@ -10,7 +10,7 @@ from volcfast._locate.quality import make_origin
 from volcfast._locate.scene import MIN_STATIONS, Scene
 from volcfast._locate.search import Search
 from volcfast._locate.solution import Solution
-from volcfast_kernels.peak_picking import pair_peaks
+from volcfast_kernels.peak_picking import pair_peaks, share_lateness
 
 _WIDTH = 2.0  # a pair's peak is looked for this many errors from where the search puts it
 _WEAKEST_SHARE = 0.5  # a station is left out below this share of the best one's correlation
@@ -70,10 +70,9 @@ def _peaks(scene: Scene, lags: Lags, position: np.ndarray) -> _Peaks:
 def _fit_lags(scene: Scene, lags: Lags, position: np.ndarray) -> Fit | None:
     """Invert the station times that reproduce the pairs' delays by least squares."""
     travel, errors, lateness, heights = _peaks(scene, lags, position)
-    weights = heights * heights
-    # Delays leave a common shift free, which the small term on the diagonal pins down.
-    laplacian = np.diag(weights.sum(axis=1) + 1e-6) - weights
-    times = travel + np.linalg.solve(laplacian, (weights * lateness).sum(axis=1))
+    shares = np.empty(len(travel))
+    share_lateness(lateness, heights, np.empty_like(heights), shares)
+    times = travel + shares
 
     strengths = heights.sum(axis=1)
     strongest = strengths.max()
