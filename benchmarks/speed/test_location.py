@@ -1,4 +1,4 @@
-"""Grid location against NumPy, and the published LSTM against eager torch."""
+"""Location's latency, its search against NumPy, and the published LSTM against eager torch."""
 
 import time
 import timeit

@@ -78,10 +78,8 @@ def fill_pyramid(correlations: np.ndarray, pyramid: Pyramid) -> None:
             for k in range(0, count, LANES // 2):  # a store's second half is overwritten
                 sides = maximum(load(fine, 2 * k - 1), load(fine, 2 * k + 1))
                 store(coarse, k, permute(maximum(load(fine, 2 * k), sides), evens))
-            coarse[0], coarse[count - 1] = (
-                max(fine[0], fine[1]),
-                max(fine[width - 2], fine[width - 1]),
-            )
+            coarse[0] = max(fine[0], fine[1])
+            coarse[count - 1] = max(fine[width - 2], fine[width - 1])
 
 
 @kernel
@@ -142,7 +140,7 @@ def sum_pairs(pyramid: Pyramid, level: int, arrivals: np.ndarray, scores: np.nda
 
 @subroutine
 def _threshold(scores: np.ndarray) -> tuple[float, float]:
-    """Two close scores: at most `BEAM` lie above the second, and the rest above the first."""
+    """Two close scores: the `BEAM` best lie above the first, and no others above the second."""
     highest = splat(0.0)
     for first in range(0, len(scores), LANES):
         highest = maximum(load(scores, first), highest)

@@ -33,8 +33,7 @@ def log_energy_ratios(
 
     `energy` is (rows, n) float64 with data in the bins [spans[row, 0], spans[row, 1]), and
     `sums` is (n + 1,) float64 work space. `ratios` is (rows, n - long - short) float32, a multiple
-    of LANES, for the bins from `long` on.
-    It is 0 where the energy falls or data are lacking.
+    of LANES, for the bins from `long` on. It is 0 where the energy falls or data are lacking.
     """
     count, size = ratios.shape[1], energy.shape[1]
     for row in range(len(energy)):

@@ -1,4 +1,4 @@
-"""The peaks that a trial source selects, in onset functions or in pairs' correlations."""
+"""Arrival times from the peaks that a trial source selects in onset functions or correlations."""
 
 import math
 from typing import Any

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from tests.locate.simulated import BAND, UNIFORM, record
-from volcfast import InputError, read_stations
+from volcfast import Ellipse, InputError, Origin, read_stations
 from volcfast._locate.corrections import read_corrections
-from volcfast._locate.learned.model import LearnedLocator
+from volcfast._locate.learned.model import LearnedLocator, _cross_checked
 from volcfast._locate.learned.prior import Prior
 from volcfast._locate.learned.spectral import feature_rate
 from volcfast._locate.locator import Locator
@@ -96,11 +96,12 @@ def test_the_default_locator_trains_and_run_uses_it(cli, archive, familiar, tmp_
     assert (tmp_path / "out" / "catalog.csv").read_text().count("arrivals") >= 14
 
 
-@pytest.mark.parametrize("options", [("lstm", "--int8", "--epochs", 25), ("cnn", "--epochs", 2)])
+@pytest.mark.parametrize("options", [("lstm", "--int8", "--epochs", 60), ("cnn", "--epochs", 150)])
 def test_the_published_networks_train_and_know_their_limits(
-    cli, archive, familiar, tmp_path, options
+    cli, archive, familiar, tmp_path, monkeypatch, options
 ):
     pytest.importorskip("torch")
+    monkeypatch.setattr("volcfast_export.locators.spectral._WIDTH", 32)  # to train in seconds
     path, method = tmp_path / "locator.vfm", options[0]
     result = cli("train-locator", *archive, "--out", path, "--method", *options)
     assert ("int8:" in result.output) == ("--int8" in options)
@@ -108,8 +109,7 @@ def test_the_published_networks_train_and_know_their_limits(
     for case in (familiar, record(NETWORK, "vt", depth_km=1.5, **CLUSTERS[1])):
         origin = learned.solve(case.window).origin
         assert origin.method == method
-        # The clusters are 3.6 km apart, and the barely trained CNN answers between them.
-        assert case.miss_km(origin) < (1.2 if method == "lstm" else 2.2)
+        assert case.miss_km(origin) < 1.2  # any constant answer is 1.8 km from one of the two
 
     lacking = replace(familiar.window, traces=familiar.window.traces[1:])
     assert "missing_station" in learned.solve(lacking).origin.flags
@@ -159,6 +159,30 @@ def test_an_event_from_somewhere_new_goes_to_the_grid():
     case = record(NETWORK, "vt", east_km=2.5, north_km=3, depth_km=0)
     assert "unfamiliar" in LearnedLocator.load(VERSION_1, INVENTORY).solve(case.window).origin.flags
     assert case.locate(model=VERSION_1) == case.locate()
+
+
+def test_a_known_source_does_not_claim_a_new_one_that_overlaps_it():
+    known = NETWORK.source("vt", 14.6, depth_km=1.5, snr_db=28, seed=5, **CLUSTERS[0])
+    case = record(NETWORK, "vt", east_km=2.5, north_km=3, depth_km=0, others=[known])
+    learned = LearnedLocator.load(VERSION_1, INVENTORY).solve(case.window).origin
+    assert case.miss_km(learned) > 4
+    assert learned.flags == ("unfamiliar",)
+    assert case.locate(model=VERSION_1) == case.locate()
+
+
+@pytest.mark.parametrize(
+    ("apart_km", "grid_flags", "flags"),
+    [
+        (0.5, (), ()),
+        (0.7, (), ("unfamiliar",)),
+        (5.0, ("large_error",), ()),
+        (0.0, ("ambiguous",), ("ambiguous",)),
+    ],
+)
+def test_the_grid_casts_doubt_if_it_is_sure_of_elsewhere_or_torn(apart_km, grid_flags, flags):
+    learned = Origin(0, 0.0, 0.0, ellipse=Ellipse(0.3, 0.3, 0.0))
+    on_grid = replace(learned, longitude=apart_km / 111.3, flags=grid_flags)
+    assert _cross_checked(learned, on_grid).flags == flags
 
 
 def test_a_model_for_another_network_is_refused():

@@ -1,7 +1,5 @@
 """Choosing the method that suits an event."""
 
-import math
-
 from volcfast._locate.envelopes import locate_envelopes
 from volcfast._locate.onsets import locate_onsets
 from volcfast._locate.scene import Scene
@@ -9,9 +7,9 @@ from volcfast._locate.solution import Solution
 from volcfast._locate.waveforms import are_coherent, locate_waveforms
 
 _EMERGENT = 0.6  # the sharpness below which envelopes do better than onsets
-_LONG_EMERGENT = 1.1  # and the same for an event of so many periods:
-_LONG_PERIODS = 150
-_AGREEMENT_SIGMAS = 4.0
+_LONG_EMERGENT = 1.1  # the same for a long event
+_LONG_PERIODS = 150  # the duration from which an event is long
+_AGREEMENT_SIGMAS = 4.0  # how far from the rough solution the waveforms' may be
 
 
 def locate_automatically(scene: Scene) -> Solution | None:
@@ -37,5 +35,5 @@ def _improves(finer: Solution, rough: Solution | None) -> bool:
         return False
     if rough is None or rough.fit is None or rough.origin.flags:
         return True
-    apart_km = math.dist(finer.fit.position[:2], rough.fit.position[:2])
-    return finer.fit.spread_km < rough.fit.spread_km > apart_km / _AGREEMENT_SIGMAS
+    agrees = finer.fit.distance_km(rough.fit) < _AGREEMENT_SIGMAS * rough.fit.spread_km
+    return agrees and finer.fit.spread_km < rough.fit.spread_km

@@ -25,9 +25,7 @@ from volcfast._sources.waveforms import Waveforms
 from volcfast._time import SECOND, to_ns
 from volcfast._window import EventWindow
 
-MAX_EXAMPLES = 3000
-"""Their waveforms are all held in memory."""
-
+_MAX_EXAMPLES = 3000  # their waveforms are all held in memory
 _ASSUMED_DEPTH = 0.25  # in apertures, where the reference gives none
 
 _log = logging.getLogger(__name__)
@@ -80,9 +78,9 @@ def collect_examples(
 
 def _latest_within(origins: list[Origin], waveforms: Waveforms) -> list[Origin]:
     inside = [each for each in origins if waveforms.start_ns <= each.time_ns < waveforms.end_ns]
-    if len(inside) > MAX_EXAMPLES:
-        _log.warning("only the last %d of %d reference events are used", MAX_EXAMPLES, len(inside))
-    return sorted(inside, key=lambda origin: origin.time_ns)[-MAX_EXAMPLES:]
+    if len(inside) > _MAX_EXAMPLES:
+        _log.warning("only the last %d of %d reference events are used", _MAX_EXAMPLES, len(inside))
+    return sorted(inside, key=lambda origin: origin.time_ns)[-_MAX_EXAMPLES:]
 
 
 def _first_arrival_ns(origin: Origin, site: Site) -> int:

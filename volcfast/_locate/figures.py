@@ -15,7 +15,8 @@ def plot_triangulation(found: Triangulation) -> Figure:
     figure = Figure(figsize=(4 * count, 4.4), layout="constrained")
     *panels, final = figure.subplots(1, count, sharex=True, sharey=True)
     shown = np.vstack([found.places, found.corners])
-    middle, reach = (shown.min(axis=0) + shown.max(axis=0)) / 2, 0.7 * np.ptp(shown, axis=0).max()
+    east, north = (shown.min(axis=0) + shown.max(axis=0)) / 2
+    reach = 0.7 * np.ptp(shown, axis=0).max()
     for panel, (name, triangle) in zip(panels, found.triangles.items(), strict=True):
         for midpoint, bearing in zip(triangle.midpoints, triangle.bearings, strict=True):
             panel.plot(*np.transpose([midpoint, midpoint + 3 * reach * bearing]), "0.4", lw=0.8)
@@ -29,8 +30,8 @@ def plot_triangulation(found: Triangulation) -> Figure:
     final.legend(fontsize="small")
     for panel in (*panels, final):
         _draw_stations(panel, found)
-        panel.set(xlim=middle[0] + (-reach, reach) * np.ones(2), xlabel="East (km)", aspect="equal")
-    panels[0].set(ylim=middle[1] + (-reach, reach) * np.ones(2), ylabel="North (km)")
+        panel.set(xlim=(east - reach, east + reach), xlabel="East (km)", aspect="equal")
+    panels[0].set(ylim=(north - reach, north + reach), ylabel="North (km)")
     return figure
 
 

@@ -47,8 +47,10 @@ def band_passed(block: Block, scales: Scales, axis: TimeAxis) -> np.ndarray:
 def band_energy(
     rows: Sequence[Sequence[Block]], scales: Scales, axis: TimeAxis
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The summed energy of each row's channels, (rows, bins), and the span (rows, 2) of the bins
-    in which all of them have settled data."""
+    """The summed energy (rows, bins) of each row's channels, and the rows' spans (rows, 2).
+
+    A span is the bins in which all of the row's channels have settled data, or (0, 0).
+    """
     parts, stretches, rates, spans, packed = [], [], [], [], 0
     for row, channels in enumerate(rows):
         begin, end, found = 0, axis.length, False
@@ -63,13 +65,13 @@ def band_energy(
                 end = min(end, round((length - first) / step))
                 found, packed = True, packed + length
         spans.append((begin, end) if found and begin < end else (0, 0))
-    energy, samples = np.zeros((len(rows), axis.length)), np.concatenate(parts or [[]], dtype=float)
-    for at in range(0, len(parts), LANES):
-        filters = _lane_filters(scales.band, tuple(rates[at : at + LANES]))
-        work = np.zeros((CHUNK + 1 + 4 * _ORDER, LANES))
-        add_band_energy(
-            samples, np.array(stretches[at : at + LANES], STRETCH), filters, work, energy
-        )
+    energy = np.zeros((len(rows), axis.length))
+    if parts:
+        samples, table = np.concatenate(parts, dtype=float), np.array(stretches, STRETCH)
+        for at in range(0, len(parts), LANES):
+            filters = _lane_filters(scales.band, tuple(rates[at : at + LANES]))
+            work = np.zeros((CHUNK + 1 + 4 * _ORDER, LANES))
+            add_band_energy(samples, table[at : at + LANES], filters, work, energy)
     return energy, np.array(spans)
 
 
@@ -91,6 +93,7 @@ def _usable_band(band: tuple[float, float], rate: float) -> tuple[float, float]:
 
 @lru_cache(maxsize=64)
 def _lane_filters(band: tuple[float, float], rates: tuple[float, ...]) -> np.ndarray:
+    """The `filters` of `add_band_energy`, for channels of these rates."""
     filters = np.zeros((2 * _ORDER + 1, LANES))
     for lane, rate in enumerate(rates):
         filters[:, lane] = np.append(*_design(rate, _usable_band(band, rate), _ORDER))

@@ -48,6 +48,10 @@ class Fit(NamedTuple):
         """The root mean square horizontal error."""
         return math.sqrt(self.covariance[0, 0] + self.covariance[1, 1])
 
+    def distance_km(self, other: "Fit") -> float:
+        """Between the two epicentres."""
+        return math.dist(self.position[:2].tolist(), other.position[:2].tolist())
+
 
 def invert(network: Network, arrivals: Arrivals, start: np.ndarray, *, precision_s: float) -> Fit:
     """Fit a source near `start` (3,). Wrong arrivals lose their weight.

@@ -42,11 +42,9 @@ def solve_lags(scene: Scene, lags: Lags, method: str) -> Solution | None:
     fit, ambiguous = search.solve(partial(_fit_lags, scene, lags))
     if fit is None:
         return None
-    heights, kept = (
-        _peaks(scene, lags, fit.position).heights,
-        lags.paths.searchsorted(fit.arrivals.paths),
-    )
-    mean_height = heights[kept][:, kept].sum() / (len(kept) * (len(kept) - 1))
+    kept = lags.paths.searchsorted(fit.arrivals.paths)
+    heights = _peaks(scene, lags, fit.position).heights[kept][:, kept]
+    mean_height = heights.sum() / (len(kept) * (len(kept) - 1))
     doubts = {"weak_correlation": mean_height < lags.chance, "ambiguous": ambiguous}
     fit = fit._replace(origin_s=origin_from_triggers(scene, fit.position))
     return Solution(make_origin(scene, fit, method, doubts), search, fit)

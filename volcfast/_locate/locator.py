@@ -10,7 +10,7 @@ from volcfast._event import Origin
 from volcfast._locate.automatic import locate_automatically
 from volcfast._locate.corrections import read_corrections
 from volcfast._locate.envelopes import locate_envelopes, track_envelopes
-from volcfast._locate.learned.model import LearnedLocator
+from volcfast._locate.learned.model import LearnedLocator, is_untrained
 from volcfast._locate.onsets import locate_onsets, onset_margins_s
 from volcfast._locate.picker import locate_picks
 from volcfast._locate.scene import Scene
@@ -34,7 +34,6 @@ _METHODS: dict[str, Callable[[Scene], Solution | None]] = {
     "picker": locate_picks,
     "three-station": locate_three_stations,
 }
-_UNTRAINED = frozenset({"unfamiliar", "missing_station"})
 
 _log = logging.getLogger(__name__)
 
@@ -106,7 +105,7 @@ class Locator:
 
     def _solve(self, window: EventWindow) -> Solution | None:
         learned = self._learned.solve(window) if self._learned else None
-        if learned and _UNTRAINED.isdisjoint(learned.origin.flags):
+        if learned and not is_untrained(learned.origin):
             return learned
         scene = self._site.scene(window)
         return (self._method(scene) if scene else None) or learned

@@ -15,9 +15,8 @@ from volcfast_kernels.simd import LANES
 from volcfast_kernels.travel_time import Rays, time_point
 
 PHASES = ("P", "S")
-MAX_NODES = 6144
-"""The size of the coarse grid, whatever the size of the network."""
 
+_MAX_NODES = 6144  # the size of the coarse grid, whatever the size of the network
 _MARGIN = 0.75  # how far the grid reaches beyond the stations, in apertures
 _DEPTH = 1.0  # and below the lowest
 _SOFTENING = 0.25  # of the time in which P crosses the network
@@ -73,17 +72,17 @@ class Network:
     def grid(self) -> tuple[np.ndarray, float]:
         """The centres (3, n) of cubes that fill the bounds, padded to whole vectors; their side."""
         spans = self.bounds[1] - self.bounds[0]
-        cell = float(spans.prod() / MAX_NODES) ** (1 / 3)
-        while np.ceil(spans / cell).prod() > MAX_NODES:
+        cell = float(spans.prod() / _MAX_NODES) ** (1 / 3)
+        while np.ceil(spans / cell).prod() > _MAX_NODES:
             cell *= 1.02
         steps = np.indices(np.ceil(spans / cell).astype(int)).reshape(3, -1)
         nodes = self.bounds[0, :, None] + cell * (steps[:, _snaking_order(*steps)] + 0.5)
-        return np.pad(nodes, ((0, 0), (0, -nodes.shape[1] % 16)), "edge").astype(
-            np.float32, "C"
-        ), cell
+        padded = np.pad(nodes, ((0, 0), (0, -nodes.shape[1] % 16)), "edge")
+        return np.ascontiguousarray(padded, np.float32), cell
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, float, float]:
+        """The slowness tables, their top and their reach, as `Rays` has them."""
         # Rounded, so that the tables survive a station's dropping out.
         top = float(math.floor(self.bounds[0, 2]))
         reach = 2.0 ** math.ceil(math.log2(3 * self.aperture_km + 1))
@@ -97,8 +96,8 @@ class Network:
 
 def _snaking_order(east: np.ndarray, north: np.ndarray, down: np.ndarray) -> np.ndarray:
     """Down one column of 2 x 2 nodes and up the next, so that consecutive nodes are neighbours."""
-    row, column = east // 2, north // 2
-    column = row * (column.max() + 1) + np.where(row % 2, column.max() - column, column)
+    row, place = east // 2, north // 2
+    column = row * (place.max() + 1) + np.where(row % 2, place.max() - place, place)
     return np.lexsort((np.where(column % 2, -down, down), column))
 
 
@@ -107,4 +106,4 @@ def _depths(stations: Sequence[Station]) -> np.ndarray:
     known = [station.elevation_m for station in stations if station.elevation_m is not None]
     usual = float(np.median(known)) if known else 0.0
     heights = [usual if each.elevation_m is None else each.elevation_m for each in stations]
-    return 0.0 - np.array(heights) / 1000
+    return 0.0 - np.array(heights) / 1000  # a minus sign alone would give -0.0

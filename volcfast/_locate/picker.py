@@ -14,7 +14,7 @@ from volcfast._locate.solution import Solution
 
 _MIN_HEIGHT = 0.7  # of the onset function
 _AIC_PERIODS = 4.0  # on each side of the onset function's peak
-_ERROR_PERIODS = {0: 0.5, 1: 1.5}  # of a P and an S pick
+_ERROR_PERIODS = (0.5, 1.5)  # of a P and an S pick
 _LAGS_PER_ERROR = 4
 
 
@@ -23,6 +23,7 @@ def locate_picks(scene: Scene) -> Solution | None:
     arrivals = _pick_arrivals(scene)
     if arrivals.station_count < MIN_STATIONS:
         return None
+    # In place of correlations, each pair gets one peak at the delay between its picks.
     first, second = pair_indices(len(arrivals.paths))
     delays = arrivals.times_s[first] - arrivals.times_s[second]
     widths = 2 * np.hypot(arrivals.errors_s[first], arrivals.errors_s[second])

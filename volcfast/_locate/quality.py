@@ -22,6 +22,7 @@ _MIN_INLIER_SHARE = 0.7
 _LINE_WIDTH = 0.03  # stations stand in a line if they spread this little across it
 _EDGE_SIGMAS, _EDGE_CELLS = 1.5, 0.25  # together, how near to the grid's edge is too near
 _SHARP = 1.1  # softer onsets cannot show the curve of a wavefront from outside the network
+_DEEP = 0.5  # apertures below the stations, from where a wavefront looks plane too
 _PLANE_MISFIT = 2.0  # a plane wave is ruled out when its misfit is this many times the source's
 
 
@@ -36,7 +37,7 @@ def make_origin(
     ellipse = ellipse_of(fit.covariance)
     east, north, depth = fit.position.tolist()
     gap = azimuthal_gap_deg(stations, east, north)
-    remote = gap > 180 or depth - network.surface_km > 0.5 * network.aperture_km
+    remote = gap > 180 or depth - network.surface_km > _DEEP * network.aperture_km
     few = len(stations) < _MIN_SUPPORT
     doubts = {
         "few_stations": few,

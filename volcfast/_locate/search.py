@@ -83,6 +83,7 @@ class Search:
         best = self.best()
         if (fit := refine(best.position)) is None:
             return None, False
+        # A rival is looked for among the nodes whose cells lie wholly outside the error region.
         radius_km = max(_RIVAL_SIGMAS * fit.spread_km, self._cell)
         scores, (east, north, _) = self._scores.copy(), fit.position.tolist()
         left, highest = grid_search.rule_out_near(
@@ -92,7 +93,7 @@ class Search:
             return fit, False
         rival = self._descend(scores)
         other = refine(rival.position) if rival.score > _RIVAL_SHARE * best.score else None
-        return fit, bool(other and math.dist(other.position[:2], fit.position[:2]) > radius_km)
+        return fit, other is not None and fit.distance_km(other) > radius_km
 
     def surface(self, depth_km: float) -> Surface:
         """The sum over the whole grid at one depth."""

@@ -24,11 +24,10 @@ from volcfast._window import Detection, EventWindow
 MAX_STATIONS = 32
 """Only so many are used, the nearest to the first onset, since pairs grow as the square."""
 
-MAX_DELAY_S = 20.0
-"""Nor is one used that P takes longer than this to reach from there."""
-
-_EARLIEST_NS = -(1 << 80)
+_MAX_DELAY_S = 20.0  # nor is a station used that P takes longer to reach from there
+_EARLIEST_NS = -(1 << 80)  # before any station's first epoch
 _DIRECTIONS = np.arange(11)  # radians, which fall about evenly over half a turn
+_WIDTH_ALLOWANCE = 1.05  # for the directions between those, and for the stations' heights
 
 _log = logging.getLogger(__name__)
 
@@ -48,6 +47,7 @@ class Site:
         self._slowest_rate = math.sqrt(math.prod(self.scales.band)) / USABLE_NYQUIST
         changes = {time for each in inventory.stations for time in (each.start_ns, each.end_ns)}
         self._epochs_ns = [_EARLIEST_NS, *sorted(time for time in changes if time is not None)]
+        # Between two of those times the stations stay put, so a layout can be used again.
         self._layout = lru_cache(32)(self._make_layout)
 
     @cached_property
@@ -59,7 +59,8 @@ class Site:
         east, north = LocalFrame.around(*places).to_km(*places)
         widths = [np.ptp(east * math.cos(turn) + north * math.sin(turn)) for turn in _DIRECTIONS]
         lowest_km = -min(station.elevation_m or 0.0 for station in stations) / 1000
-        return min(1.05 * float(max(widths)) / self.velocity.speed("P", lowest_km), MAX_DELAY_S)
+        aperture_km = _WIDTH_ALLOWANCE * float(max(widths))
+        return min(aperture_km / self.velocity.speed("P", lowest_km), _MAX_DELAY_S)
 
     def scene(self, window: EventWindow) -> Scene | None:
         """The live channels of the stations with coordinates. None if too few are left."""
@@ -99,12 +100,11 @@ class Site:
     def _nearest(self, scene: Scene) -> list[int]:
         """The stations around the first to trigger that has enough neighbours within reach."""
         network = scene.network
-        neighbours = np.count_nonzero(network.delays_s <= MAX_DELAY_S, axis=1)  # itself included
-        first = next(
-            (each for each in scene.by_trigger() if neighbours[each] >= MIN_STATIONS), None
-        )
+        neighbours = np.count_nonzero(network.delays_s <= _MAX_DELAY_S, axis=1)  # itself included
+        usable = (each for each in scene.by_trigger() if neighbours[each] >= MIN_STATIONS)
+        first = next(usable, None)
         for index, station in enumerate(network.stations):
-            if first is None or network.delays_s[first, index] > MAX_DELAY_S:
+            if first is None or network.delays_s[first, index] > _MAX_DELAY_S:
                 _warn_too_far(self.inventory, station)
         if first is None:
             return []
@@ -113,14 +113,14 @@ class Site:
 
 
 def _is_compact(network: Network) -> bool:
-    return len(network.stations) <= MAX_STATIONS and network.crossing_s["P"] <= MAX_DELAY_S
+    return len(network.stations) <= MAX_STATIONS and network.crossing_s["P"] <= _MAX_DELAY_S
 
 
 @lru_cache(maxsize=1024)
 def _warn_too_far(inventory: Inventory, station: Station) -> None:
-    """The arguments are the cache's key, so a station is named once for all that share its file."""
+    """The cache lets it warn once per station and inventory, however many sites share that."""
     _log.warning(
         "%s is over %g s of P travel from the stations around an event, so it is not used to "
         "locate it: check its coordinates (%g, %g)",
-        *(station.code, MAX_DELAY_S, station.latitude, station.longitude),
+        *(station.code, _MAX_DELAY_S, station.latitude, station.longitude),
     )

@@ -38,7 +38,7 @@ _MOST_CALIBRATED = 400
 _QUIET = 0.1  # the penalty that keeps the functions near 0 away from arrivals
 
 
-class ArrivalNetwork(nn.Module):
+class _ArrivalNetwork(nn.Module):
     """Dilated convolutions from (paths, CHANNELS, bins) to log(1 + likelihood ratio) per bin."""
 
     def __init__(self) -> None:
@@ -71,7 +71,7 @@ def train_arrivals(
     rng = np.random.default_rng(int(torch.randint(2**31, ())))
     wanted = min(_MOST_ROWS, epochs * _EPOCH_ROWS // 3)
     rows = _stack(list(_augmented_rows(examples, scenes, wanted, rng)))
-    network = ArrivalNetwork()
+    network = _ArrivalNetwork()
     _fit(network, rows, epochs)
     graph = _export(network, rows.inputs[:8])
     hypocentres = np.array(

@@ -42,7 +42,7 @@ class Lstm(nn.Module):
         return self.dense(self.recurrent(features.flatten(2))[0][:, -1])
 
 
-class Cnn(nn.Module):
+class _Cnn(nn.Module):
     """Four layers of 256 3x3 filters, then dense 64-64-2. The 2x2 pooling is not in the paper."""
 
     def __init__(self, stations: int) -> None:
@@ -89,7 +89,7 @@ def train_spectral(
     order = torch.randperm(len(examples))
     held, used = order.tensor_split([max(round(_VALIDATION_SHARE * len(order)), 2)])
 
-    body = (Lstm if method == "lstm" else Cnn)(count)
+    body = (Lstm if method == "lstm" else _Cnn)(count)
     network = _InKilometres(body, max(float(targets.std()), 0.01))
     _fit(network, torch.from_numpy(features), torch.from_numpy(targets), used, held, epochs)
     graph = export_graph(network, {"features": features[:8]}, ["east_north_km"])

@@ -13,7 +13,7 @@ from volcfast._time import format_time
 from volcfast_export.classifiers.networks import seeded
 from volcfast_export.locators import arrivals, spectral
 
-MIN_EXAMPLES = 10
+_MIN_EXAMPLES = 10
 
 
 def train_locator(
@@ -26,10 +26,10 @@ def train_locator(
     seed: int = 0,
 ) -> ModelFile:
     """Train one of `LEARNED_METHODS` on examples that are in order of time."""
-    if len(examples) < MIN_EXAMPLES:
+    if len(examples) < _MIN_EXAMPLES:
         raise InputError(
             f"only {len(examples)} of the catalogue's events were detected on three stations, and "
-            f"training needs {MIN_EXAMPLES}: check the times, the station file and --band"
+            f"training needs {_MIN_EXAMPLES}: check the times, the station file and --band"
         )
     if method == "arrivals":
         site = Site(

@@ -28,12 +28,13 @@ from volcfast._model_file import ModelFile
 from volcfast._onnx import Graph
 from volcfast._tables.stations import Station
 
-# The network's inputs. PARTNER is the onset function of the station's other phase.
-ONSET, LOUDNESS, PARTNER, TRIGGER, TOO_LATE, SHEAR = range(6)
+# The network's inputs. _PARTNER is the onset function of the station's other phase.
+_ONSET, _LOUDNESS, _PARTNER, _TRIGGER, _TOO_LATE, _SHEAR = range(6)
 CHANNELS = 6
 
 _TRIGGER_BINS = 4.0
 _NEW_SHARE = 0.2  # of events that come from none of the catalogue's sources
+_APART_SIGMAS = 3.0  # from which two solutions are different places
 _CLOSE_CALL = 1.0  # the log odds below which a second solution makes the first ambiguous
 
 
@@ -53,19 +54,19 @@ class _Candidate(NamedTuple):
 
 
 def arrival_inputs(scene: Scene, plain: Onsets) -> np.ndarray:
-    """Float32 (paths, CHANNELS, bins), none of which depends on a gain."""
+    """Float32 (paths, CHANNELS, bins), scaled to about 1. None depends on a gain."""
     paths, (rows, count) = plain.paths, plain.functions.shape
     inputs = np.zeros((rows, CHANNELS, count), np.float32)
-    inputs[:, ONSET] = plain.functions / 2
+    inputs[:, _ONSET] = plain.functions / 2
     level = plain.energy.mean(axis=1, keepdims=True)
-    inputs[:, LOUDNESS] = np.log(plain.energy / np.where(level > 0, level, 1) + 1e-4) / 3
-    shear = scene.layout.shear_rows
-    inputs[shear, PARTNER], inputs[shear - 1, PARTNER] = inputs[[shear - 1, shear], ONSET]
-    inputs[shear, SHEAR] = 1
+    inputs[:, _LOUDNESS] = np.log(plain.energy / np.where(level > 0, level, 1) + 1e-4) / 3
+    shear = scene.layout.shear_rows  # each follows its station's P row
+    inputs[shear, _PARTNER], inputs[shear - 1, _PARTNER] = inputs[[shear - 1, shear], _ONSET]
+    inputs[shear, _SHEAR] = 1
     triggers, latest = onsets.trigger_marks(scene, plain)[:, paths // 2, None]
     bins = np.arange(count)
-    inputs[:, TRIGGER] = np.nan_to_num(1 / (1 + ((bins - triggers) / _TRIGGER_BINS) ** 2))
-    inputs[:, TOO_LATE] = bins > latest
+    inputs[:, _TRIGGER] = np.nan_to_num(1 / (1 + ((bins - triggers) / _TRIGGER_BINS) ** 2))
+    inputs[:, _TOO_LATE] = bins > latest
     return inputs
 
 
@@ -111,7 +112,7 @@ class ArrivalLocator:
             (self._weigh(scene, reading, prior, fit) for fit in fits), key=attrgetter("log_odds")
         )
         best, other = weighed[-1], weighed[0]
-        apart = math.dist(best.fit.position[:2], other.fit.position[:2]) > 3 * best.fit.spread_km
+        apart = best.fit.distance_km(other.fit) > _APART_SIGMAS * best.fit.spread_km
         weak = best.evidence < self._least_evidence * len(reading.functions.paths)
         doubts = {
             "ambiguous": apart and best.log_odds - other.log_odds < _CLOSE_CALL,

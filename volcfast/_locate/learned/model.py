@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from volcfast._errors import InputError
+from volcfast._event import Origin
 from volcfast._geodesy import distance_km
+from volcfast._locate.automatic import locate_automatically
 from volcfast._locate.learned.arrivals import ArrivalLocator
 from volcfast._locate.learned.spectral import SpectralLocator
 from volcfast._locate.scene import MIN_STATIONS
@@ -71,7 +74,32 @@ class LearnedLocator:
     def solve(self, window: EventWindow) -> Solution | None:
         """The model's own answer, flagged "unfamiliar" if the event is unlike its training set."""
         scene = self._site.scene(window)
-        return self._server.solve(scene) if scene else None
+        if scene is None or (solution := self._server.solve(scene)) is None:
+            return None
+        if not is_untrained(solution.origin) and (on_grid := locate_automatically(scene)):
+            return solution._replace(origin=_cross_checked(solution.origin, on_grid.origin))
+        return solution
+
+
+def is_untrained(origin: Origin) -> bool:
+    """Whether a model's answer is for an event that it was not trained for."""
+    return "unfamiliar" in origin.flags or "missing_station" in origin.flags
+
+
+def _cross_checked(learned: Origin, on_grid: Origin) -> Origin:
+    """A model draws every event toward the sources that it knows, and the grid does not.
+
+    So a sound grid answer elsewhere means a new source. And where the grid finds two sources, as
+    when events overlap, the better known one need not be the one that was detected.
+    """
+    apart_km = distance_km(learned.latitude, learned.longitude, on_grid.latitude, on_grid.longitude)
+    reach_km = (learned.horizontal_error_km or 0.0) + (on_grid.horizontal_error_km or 0.0)
+    doubts = {
+        "ambiguous": "ambiguous" in on_grid.flags,
+        "unfamiliar": apart_km > reach_km and not on_grid.flags,
+    }
+    added = [flag for flag, raised in doubts.items() if raised and flag not in learned.flags]
+    return replace(learned, flags=(*learned.flags, *added))
 
 
 def describe_site(site: Site, stations: Iterable[Station]) -> dict[str, Any]:

@@ -22,12 +22,12 @@ from volcfast_kernels.fft import make_plan
 from volcfast_kernels.log_spectra import log_spectra
 
 # In samples, as published.
-WINDOW, LEAD, FRAME, HOP, FFT = 700, 200, 50, 17, 64
+_WINDOW, _LEAD, _FRAME, _HOP, _FFT = 700, 200, 50, 17, 64
 FRAMES, BINS = 39, 31
 
 _PUBLISHED_RATE = 100.0
 _PADDED_FRAMES = 48  # whole vectors on any CPU
-_TAPER = (np.arange(FFT) < FRAME).astype(np.float32)
+_TAPER = (np.arange(_FFT) < _FRAME).astype(np.float32)
 _LEAST_COVERAGE = 0.75  # of the window; the rest is mirrored
 _RESAMPLER_REACH = 16  # samples
 
@@ -40,26 +40,26 @@ def feature_rate(band: tuple[float, float]) -> float:
 def spectral_margins_s(band: tuple[float, float]) -> tuple[float, float]:
     """The seconds of data that the features need before and after the first onset."""
     rate = feature_rate(band)
-    return (LEAD + _RESAMPLER_REACH) / rate, (WINDOW - LEAD + _RESAMPLER_REACH) / rate
+    return (_LEAD + _RESAMPLER_REACH) / rate, (_WINDOW - _LEAD + _RESAMPLER_REACH) / rate
 
 
 def spectral_features(windows: np.ndarray) -> np.ndarray:
-    """Float32 (FRAMES, stations, BINS) from (stations, WINDOW), whatever the gain or offset."""
+    """Float32 (FRAMES, stations, BINS) from (stations, _WINDOW), whatever the gain or offset."""
     centred = windows - windows.mean(axis=1, keepdims=True)
     peaks = np.abs(centred).max(axis=1, keepdims=True)
-    signals = np.zeros((len(windows), _PADDED_FRAMES * HOP + FFT), np.float32)
-    signals[:, :WINDOW] = centred / np.where(peaks > 0, peaks, 1)
-    powers = np.empty((FFT // 2 + 1, _PADDED_FRAMES), np.float32)
+    signals = np.zeros((len(windows), _PADDED_FRAMES * _HOP + _FFT), np.float32)
+    signals[:, :_WINDOW] = centred / np.where(peaks > 0, peaks, 1)
+    powers = np.empty((_FFT // 2 + 1, _PADDED_FRAMES), np.float32)
     features = np.empty((FRAMES, len(windows), BINS), np.float32)
     scratch = np.empty(len(powers) * POINT, np.float32)
-    log_spectra(signals, HOP, _TAPER, make_plan(FFT // 2), scratch, powers, features)
+    log_spectra(signals, _HOP, _TAPER, make_plan(_FFT // 2), scratch, powers, features)
     return features
 
 
 def scene_features(scene: Scene, columns: Mapping[Station, int], count: int) -> np.ndarray:
     """The features of `count` fixed stations in the window that they share; 0 for absent ones."""
-    rate, windows = feature_rate(scene.scales.band), np.zeros((count, WINDOW))
-    start_ns = scene.time_ns(-LEAD / rate)
+    rate, windows = feature_rate(scene.scales.band), np.zeros((count, _WINDOW))
+    start_ns = scene.time_ns(-_LEAD / rate)
     for index, station in enumerate(scene.network.stations):
         if station in columns:
             windows[columns[station]] = _window(scene.main_channel(2 * index), start_ns, rate)
@@ -74,14 +74,14 @@ def signatures(features: np.ndarray) -> np.ndarray:
 
 def _window(block: Block, start_ns: int, rate: float) -> np.ndarray:
     reach_ns = to_ns(_RESAMPLER_REACH / rate)
-    part = block.cut(start_ns - reach_ns, start_ns + to_ns(WINDOW / rate) + reach_ns)
-    if len(part.samples) < _LEAST_COVERAGE * WINDOW * part.sampling_rate / rate:
-        return np.zeros(WINDOW)
+    part = block.cut(start_ns - reach_ns, start_ns + to_ns(_WINDOW / rate) + reach_ns)
+    if len(part.samples) < _LEAST_COVERAGE * _WINDOW * part.sampling_rate / rate:
+        return np.zeros(_WINDOW)
     samples = resample(part.samples - part.samples.mean(dtype=float), part.sampling_rate, rate)
     first = round((start_ns - part.start_ns) * rate / SECOND)
-    if first < 0 or first + WINDOW > len(samples):
-        samples, first = np.pad(samples, WINDOW, "reflect"), first + WINDOW
-    return samples[first : first + WINDOW]
+    if first < 0 or first + _WINDOW > len(samples):
+        samples, first = np.pad(samples, _WINDOW, "reflect"), first + _WINDOW
+    return samples[first : first + _WINDOW]
 
 
 class SpectralLocator:
