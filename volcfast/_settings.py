@@ -22,6 +22,7 @@ MEANINGS = {
     "min_stations": "How many stations must trigger, when that many are live.",
 }
 _NARROWEST_HZ = 0.001  # frames grow as the band shrinks
+_FASTEST_KM_S = 15  # above any rock's, so that metres per second are caught
 FILE_SETTINGS = ("velocity", "corrections", "model", "locator")
 
 
@@ -44,30 +45,49 @@ class Settings:
     min_stations: int = 3
 
     def __post_init__(self) -> None:
-        corners = tuple(self.band) if hasattr(self.band, "__len__") else ()
-        if len(corners) != 2 or not all(map(_is_positive, corners)) or corners[0] >= corners[1]:
-            raise InputError(f"band must be two frequencies with 0 < LOW < HIGH, not {self.band!r}")
-        if min(corners[0], corners[1] - corners[0]) < _NARROWEST_HZ:
-            raise InputError(
-                f"band must start at and span {_NARROWEST_HZ} Hz or more: {self.band!r}"
-            )
-        object.__setattr__(self, "band", (float(corners[0]), float(corners[1])))
-        for name in ("vp_km_s", "vs_km_s"):
-            if (speed := getattr(self, name)) is None and name == "vs_km_s":
-                continue
-            if not _is_positive(speed) or speed > 15:
-                raise InputError(f"{name} must be a speed in km/s, up to 15, not {speed!r}")
-            object.__setattr__(self, name, float(speed))
-        if self.location not in LOCATION_METHODS:
-            choices = ", ".join(LOCATION_METHODS)
-            raise InputError(f"location must be one of {choices}, not {self.location!r}")
-        if not isinstance(self.min_stations, Integral) or not _is_positive(self.min_stations):
-            raise InputError(f"min_stations must be 1 or more, not {self.min_stations!r}")
-        object.__setattr__(self, "min_stations", int(self.min_stations))
-        for name in FILE_SETTINGS:
-            if not isinstance(path := getattr(self, name), str | os.PathLike | None):
-                raise InputError(f"{name} must be the name of a file, not {path!r}")
-            object.__setattr__(self, name, None if path is None else Path(path).absolute())
+        checked = {
+            "band": _band(self.band),
+            "vp_km_s": _speed("vp_km_s", self.vp_km_s),
+            "vs_km_s": None if self.vs_km_s is None else _speed("vs_km_s", self.vs_km_s),
+            "location": _location(self.location),
+            "min_stations": _min_stations(self.min_stations),
+            **{name: _file(name, getattr(self, name)) for name in FILE_SETTINGS},
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def _band(band: Any) -> tuple[float, float]:
+    corners = tuple(band) if hasattr(band, "__len__") else ()
+    if len(corners) != 2 or not all(map(_is_positive, corners)) or corners[0] >= corners[1]:
+        raise InputError(f"band must be two frequencies with 0 < LOW < HIGH, not {band!r}")
+    if min(corners[0], corners[1] - corners[0]) < _NARROWEST_HZ:
+        raise InputError(f"band must start at and span {_NARROWEST_HZ} Hz or more: {band!r}")
+    return float(corners[0]), float(corners[1])
+
+
+def _speed(name: str, speed: Any) -> float:
+    if not _is_positive(speed) or speed > _FASTEST_KM_S:
+        raise InputError(f"{name} must be a speed in km/s, up to {_FASTEST_KM_S}, not {speed!r}")
+    return float(speed)
+
+
+def _location(method: Any) -> str:
+    if method not in LOCATION_METHODS:
+        raise InputError(f"location must be one of {', '.join(LOCATION_METHODS)}, not {method!r}")
+    return method
+
+
+def _min_stations(count: Any) -> int:
+    if not isinstance(count, Integral) or not _is_positive(count):
+        raise InputError(f"min_stations must be 1 or more, not {count!r}")
+    return int(count)
+
+
+def _file(name: str, path: Any) -> Path | None:
+    if not isinstance(path, str | os.PathLike | None):
+        raise InputError(f"{name} must be the name of a file, not {path!r}")
+    return None if path is None else Path(path).absolute()
 
 
 def _is_positive(value: Any) -> bool:

@@ -12,7 +12,7 @@ from volcfast._errors import InputError
 from volcfast._settings import FILE_SETTINGS, MEANINGS, Settings
 from volcfast._tables.text import read_text
 
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 _EXAMPLES = {
     "vs_km_s": 2.3,
     "velocity": "velocity.csv",
@@ -28,8 +28,8 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
         values = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-        known = f"this volcfast reads format {FORMAT_VERSION}"
+    if (version := values.pop("format_version", _FORMAT_VERSION)) != _FORMAT_VERSION:
+        known = f"this volcfast reads format {_FORMAT_VERSION}"
         raise InputError(f"{path}: format_version is {version!r}, and {known}")
     for key in values:
         if key not in MEANINGS:
@@ -47,13 +47,12 @@ def format_settings(settings: Settings) -> str:
     """TOML that reads back alike from any folder. What is unset is a commented example."""
     lines = [
         "# volcfast settings. Flags override them. File names are relative to this file.",
-        f"format_version = {FORMAT_VERSION}",
+        f"format_version = {_FORMAT_VERSION}",
     ]
     for name, meaning in MEANINGS.items():
         value = getattr(settings, name)
-        line = (
-            f"# {name} = {_toml(_EXAMPLES[name])}" if value is None else f"{name} = {_toml(value)}"
-        )
+        unset = value is None
+        line = f"# {name} = {_toml(_EXAMPLES[name])}" if unset else f"{name} = {_toml(value)}"
         lines += ["", f"# {meaning}", line]
     return "\n".join(lines) + "\n"
 

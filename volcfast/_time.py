@@ -7,6 +7,7 @@ SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+END_OF_TIME = 2**63 - 1  # later than any data
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

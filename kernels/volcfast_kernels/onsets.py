@@ -21,12 +21,11 @@ from volcfast_kernels.simd import (
     where,
 )
 
-RECENT_SPANS = 3
-RECENT_WEIGHT = 2.0
-SCATTER_MEMORY = 4000.0  # ticks
-SCATTER_CLIP = 3.0  # in mean deviations: events must barely move the estimate
-EVENT_DEVIATIONS = 6.0
-MIN_DEVIATION = 0.02  # a steady tone would otherwise make any flicker significant
+_RECENT_SPANS, _RECENT_WEIGHT = 3, 2.0  # the mean of so many, times this, caps the long average
+_SCATTER_MEMORY = 4000.0  # ticks
+_SCATTER_CLIP = 3.0  # in mean deviations: events must barely move the estimate
+_EVENT_DEVIATIONS = 6.0  # a larger jump is an event, whose coda is not learned from
+_MIN_DEVIATION = 0.02  # a steady tone would otherwise make any flicker significant
 _SIGMAS_PER_DEVIATION = 0.8  # of a Gaussian
 _EVENING = 0.4  # this power of an amplitude ratio has Gaussian tails, measured on simulated noise
 
@@ -58,13 +57,13 @@ def amplitude_jumps(
             total += load(energies, i + j)
         store(sums, i, total)
     for i in range(spans * short, count - short + 1, LANES):
-        recent = splat(1e-37)
-        for span in range(1, RECENT_SPANS + 1):
+        recent = splat(1e-37)  # silence must not divide by zero
+        for span in range(1, _RECENT_SPANS + 1):
             recent += load(sums, i - span * short)
         whole = recent
-        for span in range(RECENT_SPANS + 1, spans + 1):
+        for span in range(_RECENT_SPANS + 1, spans + 1):
             whole += load(sums, i - span * short)
-        before = minimum(whole * (1 / spans), recent * (RECENT_WEIGHT / RECENT_SPANS))
+        before = minimum(whole * (1 / spans), recent * (_RECENT_WEIGHT / _RECENT_SPANS))
         store(jumps, i, sqrt(load(sums, i) / before))
 
 
@@ -101,13 +100,13 @@ def pick_jumps(
                 evened = (values[i] ** _EVENING - 1) / _EVENING
                 ticks[found], scores[found] = i, evened * _SIGMAS_PER_DEVIATION / deviation
                 found += scores[found] >= threshold
-        resting = rest if excess > EVENT_DEVIATIONS * deviation else max(resting - 1, 0)
+        resting = rest if excess > _EVENT_DEVIATIONS * deviation else max(resting - 1, 0)
         if resting or excess != excess:  # NaN follows a sample that overflows
             continue
-        if weight < SCATTER_MEMORY:
+        if weight < _SCATTER_MEMORY:
             weight += 1
             rate = 1 / weight
-        seen = min(max(abs(excess), MIN_DEVIATION), SCATTER_CLIP * deviation)
+        seen = min(max(abs(excess), _MIN_DEVIATION), _SCATTER_CLIP * deviation)
         deviation = deviation * (1 - rate) + seen * rate
     scatter[0], scatter[1], scatter[2] = deviation, weight, resting
     return found

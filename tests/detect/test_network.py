@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.detection import detect
 from tests.recordings import unrest
-from volcfast._detect.network import detect
 from volcfast._simulate.network import volcano_network
 from volcfast._tables.stations import Inventory
 from volcfast._time import SECOND

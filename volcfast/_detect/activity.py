@@ -15,17 +15,33 @@ RISE_FRAMES = 6  # for which a level must stay up
 PAST_FRAMES = 8  # against which a surge is measured
 _SURGE = 10.0  # more than tremor swells by itself
 _RISE_SIGMAS = (12.0, 8.0, 6.0)  # when one, two, or more stations must agree
-_DECAY, _REVIVAL = 20.0, 3.0
+_RISE_CAP = 1.6  # times the threshold, in any one frame: a spike cannot stand in for a rise
+_DECAY, _REVIVAL = 20.0, 3.0  # a coda's peak, and a new event's, over the trough between them
 _ALIVE_SIGMAS = 3.5
-_LULL_FRAMES = (3, 20)
+_STEADY_DROP = 0.5  # in the logarithm of the level
+_LULL_FRAMES = (3, 20)  # the lull that ends an event lies between these,
+_LULLS_PER_EVENT = 8  # and is otherwise this part of its length so far
 
 
 class Starts(NamedTuple):
-    """Where one kind of emergent start is seen."""
+    """Where one kind of emergent start is seen, from frame number `first` on."""
 
+    first: int
     channels: np.ndarray  # (channels, frames): which see it
     agreed: np.ndarray  # (frames,): enough do, within the network's delay
     begins: np.ndarray  # (frames,): and one does at this very frame
+
+    def next_start(self, first: int, last: int) -> int | None:
+        """The first of frames [first, last) at which one begins."""
+        return self._first_true(self.begins, first, last)
+
+    def next_quiet(self, first: int, last: int) -> int | None:
+        """The first of frames [first, last) at which too few channels see one."""
+        return self._first_true(~self.agreed, first, last)
+
+    def _first_true(self, flags: np.ndarray, first: int, last: int) -> int | None:
+        window = flags[first - self.first : last - self.first]
+        return first + int(window.argmax()) if window.any() else None
 
 
 def gather_levels(triggers: Collection[ChannelTrigger], first: int, last: int) -> np.ndarray:
@@ -41,20 +57,21 @@ def gather_levels(triggers: Collection[ChannelTrigger], first: int, last: int) -
 
 
 def find_starts(
-    levels: np.ndarray, scales: Scales, wanted: int, delay: int
+    levels: np.ndarray, first: int, scales: Scales, wanted: int, delay: int
 ) -> tuple[Starts, Starts]:
     """Rises that last above the noise, and surges far above the frames just before.
 
-    The first `PAST_FRAMES` of `levels` and the last `RISE_FRAMES + delay - 1` are context only.
+    `levels` begin `PAST_FRAMES` before frame `first`, and their last `RISE_FRAMES + delay - 1` are
+    context too. `wanted` stations must agree, within `delay` frames.
     """
     frames = levels.shape[1] - PAST_FRAMES - RISE_FRAMES + 1
     shifted = [levels[:, k : k + frames] for k in range(PAST_FRAMES + RISE_FRAMES)]
-    past, now, ahead = shifted[: PAST_FRAMES - 2], shifted[PAST_FRAMES], shifted[PAST_FRAMES:]
+    now, ahead = shifted[PAST_FRAMES], shifted[PAST_FRAMES:]
+    past = shifted[: PAST_FRAMES - 2]  # the last two frames overlap the start itself
     required = _required(now, wanted)
     threshold = 1 + np.take(_RISE_SIGMAS, required - 1, mode="clip") * scales.level_scatter
     threshold = threshold.astype(np.float32)
-    # Capping each frame makes a rise take time: a spike cannot stand in for it.
-    capped = sum(np.minimum(level, 1.6 * threshold) for level in ahead)
+    capped = sum(np.minimum(level, _RISE_CAP * threshold) for level in ahead)
     risen = (now > threshold) & (capped > RISE_FRAMES * threshold)
     surged = risen & (now > _SURGE * np.maximum.reduce(past))
 
@@ -62,7 +79,7 @@ def find_starts(
         decided = frames - delay
         soon = np.logical_or.reduce([seen[:, k : k + decided] for k in range(delay + 1)])
         agreed = soon.sum(axis=0) >= required[:decided]
-        return Starts(seen, agreed, agreed & seen[:, :decided].any(axis=0))
+        return Starts(first, seen, agreed, agreed & seen[:, :decided].any(axis=0))
 
     return starts(risen), starts(surged)
 
@@ -92,30 +109,32 @@ def revives(levels: np.ndarray, frame: int, scales: Scales) -> bool:
 def is_steady(levels: np.ndarray) -> bool:
     """Whether a signal ends about as strong as it has been: tremor does, and coda does not."""
     loudness = np.log(np.nan_to_num(levels, nan=1.0) + 1).mean(axis=0)
-    return bool(np.median(loudness[-PAST_FRAMES:]) > np.median(loudness) - 0.5)
+    return bool(np.median(loudness[-PAST_FRAMES:]) > np.median(loudness) - _STEADY_DROP)
 
 
 def follow(
     alive: np.ndarray, first: int, start: int, last_alive: int, open_until: int
 ) -> tuple[int, int | None]:
-    """Follow an event through the frames from `first` on, given which of them are `alive`.
+    """Follow an event that began at frame `start`, given which from `first` on are `alive`.
 
     Returns its last live frame and, if it is over, the frame at which that became certain. The
     longer it has lasted, the longer the lull that it survives; none ends it before `open_until`.
     """
     frames = np.concatenate([[last_alive], first + np.flatnonzero(alive), [first + len(alive)]])
     lived = np.maximum(frames[:-1], last_alive)
-    deadlines = np.maximum(lived + np.clip((lived - start) // 8, *_LULL_FRAMES), open_until) + 1
+    lulls = np.clip((lived - start) // _LULLS_PER_EVENT, *_LULL_FRAMES)
+    deadlines = np.maximum(lived + lulls, open_until) + 1
     over = frames[1:] >= deadlines
     if not over.any():
         return int(lived[-1]), None
     return int(lived[over.argmax()]), int(deadlines[over.argmax()])
 
 
+def alive_level(scales: Scales) -> float:
+    """The level above which a channel still hears something."""
+    return 1 + _ALIVE_SIGMAS * scales.level_scatter
+
+
 def _required(levels: np.ndarray, wanted: int) -> np.ndarray:
     """How many channels must agree at each frame: those wanted, or all that are live if fewer."""
     return np.clip(np.isfinite(levels).sum(axis=0), 1, wanted)
-
-
-def alive_level(scales: Scales) -> float:
-    return 1 + _ALIVE_SIGMAS * scales.level_scatter

@@ -1,5 +1,6 @@
 """Putting one channel's blocks on an even grid of sample times."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,16 +8,15 @@ import numpy as np
 from volcfast._block import Block
 from volcfast._time import SECOND
 
-_NOMINAL_TOLERANCE = 2e-4
+_NOMINAL_TOLERANCE = 2e-4  # as a share of the rate
 BRIDGED_SAMPLES = 4  # a hole this short is filled with a straight line
 
 
 def nominal_rate(sampling_rate: float) -> float:
     """100 for a digitiser that reports 99.99999 Hz."""
     whole = round(sampling_rate)
-    return (
-        float(whole) if abs(sampling_rate - whole) < _NOMINAL_TOLERANCE * whole else sampling_rate
-    )
+    is_whole = abs(sampling_rate - whole) < _NOMINAL_TOLERANCE * whole
+    return float(whole) if is_whole else sampling_rate
 
 
 @dataclass
@@ -57,11 +57,12 @@ class Clock:
         return Block(block.channel, start_ns, rate, samples), restart
 
     def _resampled(self, block: Block) -> np.ndarray:
+        """The values of the grid points from the next free one, which is slot 0."""
         samples, step = block.samples, self.rate / block.sampling_rate
-        position = (block.start_ns - self.end_ns) * self.rate / SECOND + 0.5
-        first, last = int(position // 1), int((position + (len(samples) - 1) * step) // 1)
+        position = (block.start_ns - self.end_ns) * self.rate / SECOND + 0.5  # flooring now rounds
+        first, last = math.floor(position), math.floor(position + (len(samples) - 1) * step)
         if last < 0 or (first <= 0 and last - first == len(samples) - 1):
-            return samples[-first:]
+            return samples[-first:]  # nothing is new, or each new slot has exactly one sample
         slots = np.floor(position + np.arange(len(samples)) * step)
         new = (slots >= 0) & (np.diff(slots, prepend=-np.inf) > 0)
         known = np.append(-1, slots[new]), np.append(self.last_value, samples[new])

@@ -20,7 +20,8 @@ def take_group(
 ) -> list[Onset] | None:
     """Remove the first of the sorted `onsets`. If it leads an event, remove and return its group.
 
-    The onsets of the next two spans must all be there.
+    The onsets of the next two spans must all be there. An event needs the `fewest` of the `live`
+    channels; `short_ns` is the short-term average.
     """
     group = _gather(onsets, 0, geometry, fewest)
     scores, span_ns = sorted((onset.score for onset in group), reverse=True), geometry.span_ns

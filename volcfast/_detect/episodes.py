@@ -18,10 +18,12 @@ from volcfast._event import Pick
 from volcfast._window import Detection
 
 LONGEST_FRAMES = 3600  # longer tremor is cut into consecutive events, which bounds the memory
-SUSTAINED_FRAMES = 30
+_SUSTAINED_FRAMES = 30  # an event that lasts this long may be tremor
+_SWELLING_FRAMES = 15  # an emergent event may go on growing for this long after it has risen
 _SHARPER = 1.3  # S waves arrive in the coda of P, so their onsets seldom score this much more
 _SHARP_SCORE = 6.5  # tremor's own swells stay below it
-_CHANCE_OF_FIT = 0.012
+_CHANCE_OF_FIT = 0.012  # onsets that would fit one source less often than this do come from one
+_ABOVE_TREMOR = 2  # an event on top of tremor lasts while its level is this many times the tremor's
 
 
 @dataclass
@@ -76,36 +78,45 @@ class Episodes:
 
     def offer_onsets(self, group: list[Onset]) -> None:
         """Start an event at a group of onsets, unless they belong to the present one."""
-        state = self.state
-        present = state.event or state.tremor
-        if (same := state.event) and self._sharpens(group, same):
-            self._begin(group, True, same.floors, same.follows)
+        event = self.state.event
+        present = event or self.state.tremor
+        if event and self._sharpens(group, event):
+            self._begin(group, event.floors, impulsive=True, follows=event.follows)
         elif present is None or self._interrupts(group, present):
-            self._begin(group, True, *self._make_way(group[0].time_ns))
+            floors, follows = self._make_way(group[0].time_ns)
+            self._begin(group, floors, impulsive=True, follows=follows)
 
     def offer_rise(self, frame: int, seen: np.ndarray) -> None:
         """Start an emergent event. `seen` (channels, frames) says where, from `frame` on."""
         event, hop_ns = self.state.event, self.scales.hop_ns
-        if event and frame <= self._risen_by(event) + (
-            0 if event.impulsive else SUSTAINED_FRAMES // 2
-        ):
+        if event and frame <= self._risen_by(event) + (0 if event.impulsive else _SWELLING_FRAMES):
             return
         onsets = sorted(
             Onset((frame + int(row.argmax())) * hop_ns, channel, 0.0)
             for channel, row in zip(self.state.triggers, seen, strict=True)
             if row.any()
         )
-        self._begin(onsets, False, *self._make_way(frame * hop_ns))
+        floors, follows = self._make_way(frame * hop_ns)
+        self._begin(onsets, floors, impulsive=False, follows=follows)
 
     def follow(self, first: int, last: int) -> int:
         """Follow the episodes up to frame `last`, and return the first frame free of them."""
         closings = [self._follow(episode, last) for episode in self.state.episodes]
         return min(max([first, *closings]), last)
 
+    def is_tremor(self, event: Episode, frame: int) -> bool:
+        """Whether, by this frame, an event has lasted and is not dying away."""
+        if event is self.state.tremor:
+            return True
+        first = self._frame(event.onset_ns)
+        lasting = frame - first >= _SUSTAINED_FRAMES and frame - event.last_alive <= 2
+        return lasting and activity.is_steady(self.state.levels(first, frame - 1))
+
     def _frame(self, time_ns: int) -> int:
         return time_ns // self.scales.hop_ns
 
     def _risen_by(self, event: Episode) -> int:
+        """The frame by which its own rise has been seen at every station."""
         return self._frame(event.onset_ns) + activity.RISE_FRAMES + self.delay
 
     def _last_phase_ns(self, event: Episode) -> int:
@@ -125,24 +136,20 @@ class Episodes:
         )
 
     def _interrupts(self, group: list[Onset], event: Episode) -> bool:
+        """Whether these onsets are a new event, and not the present one's S waves or coda."""
         frame = self._frame(group[0].time_ns)
         fits = self.geometry.chance_of_fit(group) < _CHANCE_OF_FIT
         if event.impulsive and group[0].time_ns <= self._last_phase_ns(event):
             distinct = fits and not self.geometry.could_be_s_waves(group, event.onsets)
             return distinct or _outweighs(group, event.onsets)
-        if (sharp := _is_sharp(group)) or not event.impulsive or self.is_tremor(event, frame):
-            return sharp
-        # The beating of coda and the swelling of tremor make weak onsets too, so more must agree.
-        levels = self.state.levels(self._frame(event.onset_ns), frame + self.delay + 3)
-        return fits or activity.revives(levels, frame - self._frame(event.onset_ns), self.scales)
-
-    def is_tremor(self, event: Episode, frame: int) -> bool:
-        """Whether, by this frame, an event has lasted and is not dying away."""
+        if _is_sharp(group):
+            return True
+        if not event.impulsive or self.is_tremor(event, frame):
+            return False
+        # The beating of coda makes weak onsets too, so these must fit, or the levels must agree.
         first = self._frame(event.onset_ns)
-        lasting = frame - first >= SUSTAINED_FRAMES and frame - event.last_alive <= 2
-        return event is self.state.tremor or (
-            lasting and activity.is_steady(self.state.levels(first, frame - 1))
-        )
+        levels = self.state.levels(first, frame + self.delay + 3)
+        return fits or activity.revives(levels, frame - first, self.scales)
 
     def _make_way(self, start_ns: int) -> tuple[dict[str, float], bool]:
         """End the present event or put it beneath, and give the next its floors and `follows`."""
@@ -155,17 +162,18 @@ class Episodes:
         if not state.tremor:
             return {}, follows
         before = np.nan_to_num(state.levels(frame - activity.PAST_FRAMES, frame - 1))
-        floors = (2 * np.median(before, axis=1)).tolist()
+        floors = (_ABOVE_TREMOR * np.median(before, axis=1)).tolist()
         return dict(zip(state.triggers, floors, strict=True)), True
 
     def _begin(
-        self, onsets: list[Onset], impulsive: bool, floors: dict[str, float], follows: bool
+        self, onsets: list[Onset], floors: dict[str, float], *, impulsive: bool, follows: bool
     ) -> None:
         first, last = self._frame(onsets[0].time_ns), self._frame(onsets[-1].time_ns)
         self.state.event = Episode(onsets, impulsive, last + 1, first, floors, follows)
         self.state.armed = False
 
     def _follow(self, episode: Episode, last: int) -> int:
+        """Returns the frame at which the episode was closed, or `last` if it is still open."""
         start, first = self._frame(episode.onset_ns), episode.followed
         stop = min(last, start + LONGEST_FRAMES)
         if stop <= first:
@@ -179,7 +187,7 @@ class Episodes:
         )
         episode.followed = stop
         if closing is None and stop == start + LONGEST_FRAMES:
-            closing, self.state.armed = stop, True
+            closing, self.state.armed = stop, True  # so that its rest rises as a new event
         if closing is None:
             return last
         self._end(episode, closing * self.scales.hop_ns)

@@ -15,7 +15,7 @@ from volcfast_kernels.association import best_source
 
 _SLOWNESS_ALLOWANCE = 1.25  # the ground near the surface is slower than the average
 _UNKNOWN_DELAY_PERIODS = 12  # for a station without coordinates
-_VELOCITY_ERROR = 0.08
+_VELOCITY_ERROR = 0.08  # as a share of a predicted delay
 _GRID_ERROR = 0.01  # apertures
 _FEWEST_TO_TEST = 5  # a source has four free coordinates, so it can fit any four onsets
 
@@ -23,13 +23,20 @@ _FEWEST_TO_TEST = 5  # a source has four free coordinates, so it can fit any fou
 _ACROSS = 0.3 * np.sinh(np.linspace(-2.8, 2.8, 32))
 _DOWN = 0.1 * np.sinh(np.linspace(0, 3.8, 12))
 
-_OUTLIER_KM, _OUTLIER_RADII = 30.0, 8.0
+_VP_OVER_VS, _RATIO_ERROR = 1.85, 0.1
+_S_WAVE_SHARE = 0.7  # of the stations, that must agree
+_OUTLIER_KM, _OUTLIER_RADII = 30.0, 8.0  # from the middle; a station beyond both is misplaced
 
 _log = logging.getLogger(__name__)
 
 
 class Geometry:
-    """The delays between a set of channels, at one velocity."""
+    """The delays between a set of channels, at one velocity.
+
+    Attributes:
+        delays_ns: By two channels, the longest that can part their onsets of one event.
+        span_ns: The longest of those.
+    """
 
     def __init__(
         self, channels: Sequence[str], inventory: Inventory | None, vp_km_s: float, scales: Scales
@@ -93,9 +100,9 @@ class Geometry:
         if len(pairs) < 3:
             return False
         p_times, s_times = (np.array(pairs) - pairs[0]).T / SECOND
-        misses = s_times - 1.85 * p_times
-        allowed = self._tolerance_s + 0.1 * np.ptp(p_times)
-        return bool(np.mean(abs(misses - np.median(misses)) < allowed) > 0.7)
+        misses = s_times - _VP_OVER_VS * p_times
+        allowed = self._tolerance_s + _RATIO_ERROR * np.ptp(p_times)
+        return bool(np.mean(abs(misses - np.median(misses)) < allowed) > _S_WAVE_SHARE)
 
 
 def _without_outliers(placed: dict[str, Station]) -> dict[str, Station]:

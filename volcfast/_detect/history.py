@@ -19,11 +19,12 @@ class History:
         """Keep a block, without copying a large one."""
         last = self.pieces[-1] if self.pieces else None
         if last and len(last.samples) + len(block.samples) <= _SMALL and block.follows(last):
-            self.pieces[-1] = _joined([last, block])
+            self.pieces[-1] = joined([last, block])
         elif len(block.samples):
             self.pieces.append(block)
 
     def forget_before(self, time_ns: int) -> None:
+        """Some earlier samples may stay, until freeing them is worth a copy."""
         while self.pieces and self.pieces[0].end_ns <= time_ns:
             del self.pieces[0]
         if self.pieces and len((first := self.pieces[0]).samples) > _SMALL // 4:
@@ -40,10 +41,11 @@ class History:
                     runs[-1].append(part)
                 else:
                     runs.append([part])
-        return [_joined(run) for run in runs]
+        return [joined(run) for run in runs]
 
 
-def _joined(run: list[Block]) -> Block:
+def joined(run: list[Block]) -> Block:
+    """One block from several that follow each other."""
     if len(run) == 1:
         return run[0]
     first, samples = run[0], np.concatenate([piece.samples for piece in run])

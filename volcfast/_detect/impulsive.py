@@ -8,9 +8,9 @@ from volcfast._detect.scales import LONG_SPANS
 from volcfast_kernels.onsets import amplitude_jumps, pick_jumps
 from volcfast_kernels.simd import LANES
 
-MIN_SCORE = 3.0
+_MIN_SCORE = 3.0
 _REACH_SPANS = 2  # an onset tops everything within this many short-term averages
-_FIRST_SCATTER = (0.3, 50.0, 0.0)  # cautious until the channel's own scatter is known
+_FIRST_SCATTER = (0.3, 50.0, 0.0)  # see `pick_jumps`: cautious until the channel's own is known
 
 
 @dataclass
@@ -25,6 +25,7 @@ class OnsetPicker:
 
     @property
     def _lead(self) -> int:
+        """The ticks that deciding one needs before it."""
         return (LONG_SPANS + _REACH_SPANS) * self.short
 
     def restart(self, tick: int) -> None:
@@ -45,7 +46,7 @@ class OnsetPicker:
         most = (last - first) // reach + 2
         ticks, scores = np.empty(most, np.int64), np.empty(most)
         found = pick_jumps(
-            jumps, first, last, reach, self._lead, MIN_SCORE, self.scatter, ticks, scores
+            jumps, first, last, reach, self._lead, _MIN_SCORE, self.scatter, ticks, scores
         )
         onsets = [(self.first_tick + int(ticks[i]), float(scores[i])) for i in range(found)]
         self.energies = held[last - self._lead : count].copy()

@@ -1,69 +1,69 @@
 """Summing a channel's amplitudes minute by minute."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from volcfast._amplitudes import AmplitudeRow
 from volcfast._time import MINUTE, SECOND
 
+# A minute's sums: seconds of data, samples and their sizes, frames and their three powers.
+_SECONDS, _SAMPLES, _SIZE, _FRAMES, _LOW, _MIDDLE, _HIGH = _SUMS = range(7)
+
 
 @dataclass
 class MinuteSums:
-    """Per minute: seconds of data, samples, summed sizes, frames, and three summed powers."""
+    """Minutes are numbered from 1970."""
 
     sums: dict[int, list[float]] = field(default_factory=dict)
 
     def add_coverage(self, start_ns: int, end_ns: int) -> None:
         for minute in range(start_ns // MINUTE, (end_ns - 1) // MINUTE + 1):
             covered_ns = min(end_ns, (minute + 1) * MINUTE) - max(start_ns, minute * MINUTE)
-            self._sums_of(minute)[0] += covered_ns / SECOND
+            self._sums_of(minute)[_SECONDS] += covered_ns / SECOND
 
     def add_sizes(self, start_ns: int, rate: float, sizes: np.ndarray, tick: int) -> None:
         """Add the summed absolute amplitudes of ticks of `tick` samples, `rate` to a second."""
-        for sums, count, total in self._by_minute(start_ns, rate, sizes):
-            sums[1] += count * tick
-            sums[2] += total
+        for minute, count, total in _by_minute(start_ns, rate, sizes):
+            sums = self._sums_of(minute)
+            sums[_SAMPLES] += count * tick
+            sums[_SIZE] += total
 
     def add_powers(self, start_ns: int, rate: float, powers: np.ndarray) -> None:
         """Add the mean squares (frames, 3) of frames that come `rate` to a second."""
-        for sums, count, (low, middle, high) in self._by_minute(start_ns, rate, powers):
-            sums[3] += count
-            sums[4] += low
-            sums[5] += middle
-            sums[6] += high
+        for minute, count, (low, middle, high) in _by_minute(start_ns, rate, powers):
+            sums = self._sums_of(minute)
+            sums[_FRAMES] += count
+            sums[_LOW] += low
+            sums[_MIDDLE] += middle
+            sums[_HIGH] += high
 
     def take(self, channel: str, before_ns: int) -> list[AmplitudeRow]:
         """Remove and return the minutes that end by `before_ns`."""
         rows = []
         for minute in sorted(m for m in self.sums if (m + 1) * MINUTE <= before_ns):
             seconds, samples, size, frames, *powers = self.sums.pop(minute)
-            low, middle, high = [
-                math.sqrt(power / frames) if frames else math.nan for power in powers
-            ]
-            coverage, rsam = (
-                min(round(seconds / 60, 4), 1.0),
-                size / samples if samples else math.nan,
-            )
-            rows.append(AmplitudeRow(channel, minute * MINUTE, coverage, rsam, low, middle, high))
+            coverage = min(round(seconds / 60, 4), 1.0)
+            rsam = size / samples if samples else math.nan
+            thirds = [math.sqrt(power / frames) if frames else math.nan for power in powers]
+            rows.append(AmplitudeRow(channel, minute * MINUTE, coverage, rsam, *thirds))
         return rows
 
     def _sums_of(self, minute: int) -> list[float]:
-        return self.sums.setdefault(minute, [0.0] * 7)
+        return self.sums.setdefault(minute, [0.0] * len(_SUMS))
 
-    def _by_minute(self, start_ns: int, rate: float, values: np.ndarray) -> Iterator[tuple]:
-        minute, into = divmod(start_ns, MINUTE)
-        edges, boundary = [0], MINUTE - into
-        while (edge := math.ceil(boundary * rate / SECOND - 1e-6)) < len(values):
-            edges.append(edge)
-            boundary += MINUTE
-        if len(edges) == 1:  # a live packet, as a rule
-            yield self._sums_of(minute), len(values), np.add.reduce(values, 0, np.float64).tolist()
-            return
-        totals = np.add.reduceat(values, edges, dtype=np.float64).tolist()
-        for first, last, total in zip(edges, [*edges[1:], len(values)], totals, strict=True):
-            if last > first:
-                yield self._sums_of(minute), last - first, total
-            minute += 1
+
+def _by_minute(start_ns: int, rate: float, values: np.ndarray) -> list[tuple[int, int, Any]]:
+    """Each minute that has any of the evenly spaced `values`, with their count and their sum."""
+    first_minute, into_ns = divmod(start_ns, MINUTE)
+    edges, boundary_ns = [0], MINUTE - into_ns
+    while (edge := math.ceil(boundary_ns * rate / SECOND - 1e-6)) < len(values):
+        edges.append(edge)
+        boundary_ns += MINUTE
+    if len(edges) == 1:  # a live packet, as a rule
+        return [(first_minute, len(values), np.add.reduce(values, 0, np.float64).tolist())]
+    totals = np.add.reduceat(values, edges, dtype=np.float64).tolist()
+    counts = np.diff([*edges, len(values)]).tolist()
+    return [(first_minute + k, count, totals[k]) for k, count in enumerate(counts) if count]

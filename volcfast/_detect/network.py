@@ -9,9 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from volcfast._block import Block, is_horizontal
 from volcfast._detect import activity
-from volcfast._detect.clock import Clock
+from volcfast._detect.activity import Starts
 from volcfast._detect.coincidence import take_group
 from volcfast._detect.episodes import Episode, Episodes, NetworkState
 from volcfast._detect.geometry import Geometry
@@ -20,7 +19,7 @@ from volcfast._detect.trigger import ChannelTrigger, Onset
 from volcfast._tables.stations import Inventory
 from volcfast._window import Detection
 
-_SCAN_FRAMES = 2048
+_SCAN_FRAMES = 2048  # decided at a time, which bounds the arrays
 
 
 class NetworkDetector:
@@ -70,6 +69,7 @@ class NetworkDetector:
             state.onsets += trigger.onsets
             trigger.onsets.clear()
         state.onsets.sort()
+        # A start may have a rival one crossing later, whose own onsets or rise must all be known.
         last = until_ns // hop_ns - delay - max(delay, activity.RISE_FRAMES)
         while (first := self._next_busy_frame(last)) < last:
             state.frame = min(last, first + _SCAN_FRAMES)
@@ -82,7 +82,7 @@ class NetworkDetector:
         return ended
 
     def _next_busy_frame(self, limit: int) -> int:
-        """Skips time without data, however long."""
+        """The next frame to decide, or `limit`. It skips time without data, however long."""
         state, hop_ns = self.state, self.scales.hop_ns
         if state.frame is not None and state.episodes:
             return state.frame
@@ -104,32 +104,44 @@ class NetworkDetector:
         levels = self.state.levels(
             first - activity.PAST_FRAMES, last + activity.RISE_FRAMES + delay - 1
         )
-        rises, surges = activity.find_starts(levels, self.scales, self._min_stations, delay)
+        rises, surges = activity.find_starts(levels, first, self.scales, self._min_stations, delay)
         live = np.isfinite(levels[:, activity.PAST_FRAMES :]).sum(axis=0).tolist()
         frame, group = first, self._next_group(first, last, live)
         while True:
             stop = max(group[0].time_ns // self.scales.hop_ns, frame) if group else last
-            surge = (
-                _first_true(surges.begins, frame - first, stop - first)
-                if self.state.episodes
-                else None
-            )
-            free = episodes.follow(frame, stop if surge is None else first + surge)
-            if self.state.episodes:
-                start, seen = surge, surges.channels
-            else:
-                start, seen = self._first_rise(rises, free - first, stop - first), rises.channels
+            start, kind = self._follow_to_emergent_start(rises, surges, frame, stop)
             if start is not None:
-                episodes.offer_rise(first + start, seen[:, start : start + delay + 1])
-                frame = first + start + 1
+                episodes.offer_rise(start, kind.channels[:, start - first :][:, : delay + 1])
+                frame = start + 1
             elif group:
                 episodes.offer_onsets(group)
                 frame, group = stop, self._next_group(first, last, live)
             else:
                 return
 
+    def _follow_to_emergent_start(
+        self, rises: Starts, surges: Starts, first: int, last: int
+    ) -> tuple[int | None, Starts]:
+        """Follow the open episodes to the next such start in frames [first, last), if there is one.
+
+        It takes a surge to interrupt an episode. Once all have ended, a rise will do.
+        """
+        state = self.state
+        surge = surges.next_start(first, last) if state.episodes else None
+        free = self._episodes.follow(first, last if surge is None else surge)
+        if state.episodes:
+            return surge, surges
+        if not state.armed:
+            if (quiet := rises.next_quiet(free, last)) is None:
+                return None, rises
+            state.armed, free = True, quiet
+        return rises.next_start(free, last), rises
+
     def _next_group(self, first: int, last: int, live: list[int]) -> list[Onset] | None:
-        """Take out the next group that starts before frame `last`, and the strays before it."""
+        """Take out the next group that starts before frame `last`, and the strays before it.
+
+        `live` counts the channels with data in each frame from `first` on.
+        """
         onsets, geometry, scales = self.state.onsets, self._episodes.geometry, self.scales
         while onsets and (frame := onsets[0].time_ns // scales.hop_ns) < last:
             count = live[max(frame - first, 0)]
@@ -140,36 +152,3 @@ class NetworkDetector:
             if group:
                 return group
         return None
-
-    def _first_rise(self, rises: activity.Starts, first: int, last: int) -> int | None:
-        if not self.state.armed:
-            if (quiet := _first_true(~rises.agreed, first, last)) is None:
-                return None
-            self.state.armed, first = True, quiet
-        return _first_true(rises.begins, first, last)
-
-
-def _first_true(flags: np.ndarray, first: int, last: int) -> int | None:
-    window = flags[first:last]
-    return first + int(window.argmax()) if window.any() else None
-
-
-def detect(
-    blocks: Iterable[Block],
-    *,
-    band: tuple[float, float],
-    stations: Inventory | None = None,
-    vp_km_s: float = 4.0,
-    min_stations: int = 3,
-) -> list[Detection]:
-    """Detect in gap-free blocks that are all in memory, of one sensor per station."""
-    vertical = sorted((b for b in blocks if not is_horizontal(b.channel)), key=lambda b: b.start_ns)
-    detector = NetworkDetector(Scales(band), stations, vp_km_s, min_stations)
-    detector.watch({block.channel for block in vertical})
-    clocks = {channel: Clock() for channel in detector.state.triggers}
-    for block in vertical:
-        placed, restart = clocks[block.channel].place(block)
-        detector.state.triggers[block.channel].push(placed, restart)
-    for trigger in detector.state.triggers.values():
-        trigger.stop()
-    return sorted(detector.advance(2**62), key=lambda detection: detection.onset_ns)

@@ -17,6 +17,8 @@ from volcfast_kernels.stft import Stft, make_stft
 
 
 class Framing(NamedTuple):
+    """How a channel's frames are cut and summed."""
+
     stft: Stft
     thirds: np.ndarray  # (3, padded bins): weights that sum powers into a third's mean square
 
@@ -33,6 +35,7 @@ def framing(scales: Scales, sampling_rate: float) -> Framing:
 
 @lru_cache(maxsize=64)
 def _framing(scales: Scales, rate: float, thread: int) -> Framing:
+    """`thread` is only part of the cache's key."""
     hop = samples_in(scales.hop_s, rate)
     frame = 2 * good_size(math.ceil(0.95 * hop))
     taper = np.sin(np.pi * np.arange(frame) / frame) ** 2

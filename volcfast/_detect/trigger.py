@@ -26,13 +26,15 @@ from volcfast_kernels.noise_tracker import NoiseTracker
 from volcfast_kernels.onsets import tick_sums
 from volcfast_kernels.simd import LANES
 
-_ORDER = 4
+_FILTER_ORDER = 4
 _CHUNK = 1 << 17  # samples; they stay in the L2 cache from the filter to the frames
-_REMEMBERED_FRAMES = 3600
+_REMEMBERED_FRAMES = 3600  # the longest gap that the noise estimates outlive
 _FEWEST_FRAMES = 8  # from which a first noise spectrum can be made
 
 
 class Onset(NamedTuple):
+    """A sudden rise on one channel. Onsets sort by time."""
+
     time_ns: int
     channel: str
     score: float  # in standard deviations of the noise
@@ -49,11 +51,12 @@ class ChannelTrigger:
     levels: History = field(default_factory=History)  # one value per hop
     minutes: MinuteSums = field(default_factory=MinuteSums)
     tracker: NoiseTracker | None = None
-    running: bool = False
+    running: bool = False  # inside a stretch
     rate: float = 0.0
     origin_ns: int = 0  # the time of sample number `origin`
     origin: int = 0
-    filter_state: np.ndarray = field(default_factory=lambda: np.zeros((_ORDER, 4)))
+    filter_state: np.ndarray = field(default_factory=lambda: np.zeros((_FILTER_ORDER, 4)))
+    # The filtered samples that the next tick or frame still needs.
     tail: np.ndarray = field(default_factory=lambda: np.empty(0, np.float32))
     end: int = 0  # the number of the sample that follows `tail`
     tick_start: int = 0  # the first sample of the next tick
@@ -76,28 +79,13 @@ class ChannelTrigger:
             self.stop()
             self._start(block)
         self.minutes.add_coverage(block.start_ns, block.end_ns)
-        stft = framing(self.scales, self.rate).stft
         for first in range(0, len(block.samples), _CHUNK):
-            chunk = block.samples[first : first + _CHUNK]
-            held = len(self.tail) + len(chunk)
-            filtered = np.empty(held + LANES * stft.hop, np.float32)
-            filtered[: len(self.tail)], filtered[held:] = self.tail, 0.0
-            target, fresh = filtered[len(self.tail) :], self.end == self.origin
-            continue_bandpass(
-                chunk, self.rate, self.scales.band, self.filter_state, target, restart=fresh
-            )
-            self.end += len(chunk)
-            self._run_ticks(filtered, self.end - held)
-            self._run_frames(filtered, self.end - held, STARTUP_FRAMES)
-            needed = max(self.end - min(self.tick_start, self.frame_start), 0)
-            self.tail = filtered[held - needed : held].copy()
+            self._take_chunk(block.samples[first : first + _CHUNK])
 
     def stop(self) -> None:
         """End the stretch. One too short for a full noise estimate makes do with what it has."""
         if self.running and self.tracker is None:
-            padding = np.zeros(LANES * samples_in(self.scales.hop_s, self.rate), np.float32)
-            filtered = np.append(self.tail, padding)
-            self._run_frames(filtered, self.end - len(self.tail), _FEWEST_FRAMES)
+            self._run_frames(self._extended_tail(0), self.end - len(self.tail), _FEWEST_FRAMES)
         self.running, self.tail = False, self.tail[:0]
 
     @property
@@ -107,6 +95,24 @@ class ChannelTrigger:
     def _time_of(self, sample: int) -> int:
         return self.origin_ns + round((sample - self.origin) * SECOND / self.rate)
 
+    def _take_chunk(self, chunk: np.ndarray) -> None:
+        first, held = self.end - len(self.tail), len(self.tail) + len(chunk)
+        filtered = self._extended_tail(len(chunk))
+        target, fresh = filtered[len(self.tail) :], self.end == self.origin
+        band = self.scales.band
+        continue_bandpass(chunk, self.rate, band, self.filter_state, target, restart=fresh)
+        self.end += len(chunk)
+        self._run_ticks(filtered, first)
+        self._run_frames(filtered, first, STARTUP_FRAMES)
+        self.tail = filtered[min(self.tick_start, self.frame_start) - first : held].copy()
+
+    def _extended_tail(self, room: int) -> np.ndarray:
+        """The tail, room for more samples, and the zeros that a last batch of frames runs into."""
+        held = len(self.tail) + room
+        samples = np.empty(held + LANES * samples_in(self.scales.hop_s, self.rate), np.float32)
+        samples[: len(self.tail)], samples[held:] = self.tail, 0.0
+        return samples
+
     def _start(self, block: Block) -> None:
         # A noise spectrum outlives a gap, which may be in a tremor, but after a long one the sensor
         # may differ.
@@ -114,7 +120,11 @@ class ChannelTrigger:
         if block.sampling_rate != self.rate or lapse > _REMEMBERED_FRAMES * self.scales.hop_ns:
             self.tracker, self.picker = None, OnsetPicker(self.scales.short_ticks)
         self.running, self.rate, self.origin_ns = True, block.sampling_rate, block.start_ns
-        self.origin = self.end = (2 * block.start_ns * Fraction(self.rate) + SECOND) // (2 * SECOND)
+        # A Fraction, because a float would lose the last nanoseconds and could round either way.
+        nearest = (block.start_ns * Fraction(self.rate) + SECOND // 2) // SECOND
+        self.origin = self.end = nearest
+        # Once the filter has settled, ticks start on multiples of a tick, and frames are centred on
+        # multiples of a hop.
         settled = self.origin + round(self.scales.settling_s * self.rate)
         self.tick_start = settled + -settled % self._tick
         self.picker.restart(self.tick_start // self._tick)
@@ -122,6 +132,7 @@ class ChannelTrigger:
         self.frame_start = settled + -(settled + len(stft.taper) // 2) % stft.hop
 
     def _run_ticks(self, filtered: np.ndarray, first: int) -> None:
+        """Take every whole tick of `filtered`, which starts at sample number `first`."""
         tick = self._tick
         if (count := (self.end - self.tick_start) // tick) <= 0:
             return
@@ -135,6 +146,7 @@ class ChannelTrigger:
         ]
 
     def _run_frames(self, filtered: np.ndarray, first: int, enough_to_start: int) -> None:
+        """The same for frames, once there are enough for a first noise spectrum."""
         stft, thirds = framing(self.scales, self.rate)
         count = count_frames(self.end - self.frame_start, stft)
         if count < (enough_to_start if self.tracker is None else 1):
@@ -155,7 +167,7 @@ class ChannelTrigger:
         hop_ns = self.scales.hop_ns
         slot, remainder = divmod(self._time_of(centre) + hop_ns // 2, hop_ns)
         step = hop / (self.rate * self.scales.hop_s)
-        if step < 1 - 1e-9:
+        if step < 1 - 1e-9:  # a hop is not a whole number of samples, so ours come faster
             slots = np.floor(remainder / hop_ns + step * np.arange(-1, len(levels)))
             levels, slot = levels[np.diff(slots) > 0], slot + int(slots[0]) + 1
         return Block(self.channel, slot * hop_ns, 1 / self.scales.hop_s, levels)
