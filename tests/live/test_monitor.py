@@ -121,6 +121,18 @@ def test_tremor_is_announced_while_it_lasts():
     assert announced[events[2].event_id] < 60 < events[2].duration_s
 
 
+def test_idling_between_events_delays_none_of_them(monkeypatch):
+    def releasing_packets():
+        monitor, pieces = Monitor(stations=NETWORK.stations), packets(BLOCKS, 12, longest_s=1)
+        pieces.sort(key=lambda piece: piece.end_ns)
+        return [number for number, piece in enumerate(pieces) for _ in monitor.push(piece)]
+
+    idling = releasing_packets()
+    monkeypatch.setattr("volcfast._pipeline.core._IDLE_FRAMES", 0)
+    assert len(idling) == 5
+    assert idling == releasing_packets()
+
+
 def test_the_caller_may_reuse_its_buffer(expected):
     monitor, events, buffer = Monitor(stations=NETWORK.stations), [], np.empty(1000, np.int32)
     for piece in packets(BLOCKS, 11):

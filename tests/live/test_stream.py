@@ -1,5 +1,6 @@
 """`volcfast stream` as a real process."""
 
+import io
 import json
 import lzma
 import resource
@@ -11,6 +12,7 @@ from pathlib import Path
 from subprocess import PIPE
 
 import numpy as np
+import obspy
 import pytest
 
 from tests.processes import PATIENCE_S, started, stored, wait_until
@@ -98,6 +100,32 @@ def test_other_settings_and_commands_are_refused(cli, piped, out, tmp_path):
     assert "made with other settings (band" in errors
 
 
+def test_the_store_of_an_archive_run_is_refused(cli, piped, out, tmp_path):
+    write_sds(tmp_path / "sds", BLOCKS)
+    days = ("--start", "2024-01-01", "--end", "2024-01-02")
+    cli("archive", tmp_path / "sds", *days, "--out", out)
+    assert "belongs to an archive run" in piped(DATA)[2]
+    assert cli("archive", tmp_path / "sds", *days, "--out", out).exit_code == 0
+
+
+def test_damage_is_named_and_the_rest_is_processed(piped, out, expected):
+    status, _, errors = piped(DATA[:5120] + b"\xfejunk" * 30 + DATA[5120:])
+    assert status == 1
+    assert errors.endswith("damaged input in standard input; the rest was processed\n")
+    assert essence(stored(out)) == expected
+
+
+def test_the_last_records_of_a_pipe_are_used_even_if_only_its_end_delimits_them(piped, out):
+    """Without blockette 1000, a record has no stated length, and is taken for Steim-1."""
+    trace = obspy.Trace(BLOCKS[0].samples, {"station": "OLD", "sampling_rate": 100})
+    trace.stats.starttime = obspy.UTCDateTime(ns=NETWORK.start_ns)
+    trace.write(file := io.BytesIO(), "MSEED", encoding="STEIM1", reclen=512)
+    old = np.frombuffer(file.getvalue(), np.uint8).reshape(-1, 512).copy()
+    old[:, [39, 46, 47]] = 0  # the number of blockettes, and the offset of the first
+    piped(old.tobytes())
+    assert len(stored(out)) == 5
+
+
 def test_a_full_disk_stops_it_with_the_store_intact(piped, out, expected):
     def limit_file_size():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -127,6 +155,18 @@ def test_a_dropped_or_stalled_feed_is_resumed(stations, out, expected, version, 
     assert status["state"] == "stopped"
     assert status["reconnections"] >= 2
     assert sum(channel["duplicates"] for channel in status["channels"].values()) == 0
+
+
+def test_packets_that_trickle_in_are_gathered_and_none_is_lost(stations, out, expected):
+    with SeedLinkServer(RECORDS) as server:
+        server.available = len(RECORDS) // 10
+        with started("stream", server.address, "--stations", stations, "--out", out):
+            wait_until(lambda: server.requests)
+            while server.available < len(RECORDS):
+                time.sleep(0.1)
+                server.available += 20
+            wait_until(lambda: len(stored(out)) == 5)
+    assert essence(stored(out)) == expected
 
 
 def test_sigterm_flushes_the_event_in_progress(out):

@@ -148,6 +148,18 @@ def test_a_station_without_coordinates_detects_but_does_not_locate(caplog):
     assert (events[0].n_stations, events[0].origin.n_stations) == (5, 4)
 
 
+@pytest.mark.parametrize(("resumes_s", "warnings"), [(301, 0), (400, 1)])
+def test_an_epoch_that_ends_inside_the_data_is_named(caplog, resumes_s, warnings):
+    first, *others = NETWORK.stations
+    epochs = [
+        replace(first, end_ns=NETWORK.start_ns + 300 * SECOND),
+        replace(first, start_ns=NETWORK.start_ns + resumes_s * SECOND),
+    ]
+    volcfast.run(BLOCKS, stations=[*epochs, *others])
+    assert caplog.text.count("XX.S01 at 2024-01-01T00:05:00.000000Z has no coord") == warnings
+    assert len(caplog.records) == warnings
+
+
 def test_a_band_above_nyquist_is_refused_or_its_channel_left_out(caplog):
     with pytest.raises(InputError, match="below 50 Hz, the Nyquist"):
         run(BLOCKS, settings=Settings(band=(1, 60)))

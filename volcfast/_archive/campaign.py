@@ -10,11 +10,31 @@ from volcfast._archive.sds import Archive, date_of, files_around, fingerprint
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store import Store
 from volcfast._correlate.templates import Template, cut_templates
+from volcfast._errors import InputError
 from volcfast._progress import progress
 from volcfast._tables.stations import Station
+from volcfast._tables.values import parse_time
 from volcfast._time import DAY
 
 _log = logging.getLogger(__name__)
+
+
+def parse_span(start: str, end: str) -> range:
+    """The nanoseconds from `--start` to `--end`."""
+    if not (span_ns := range(parse_time(start), parse_time(end))):
+        raise InputError(f"--end ({end}) must come after --start ({start})")
+    return span_ns
+
+
+def index_span(archive: Archive, span_ns: range) -> dict[int, list[Path]]:
+    """The files of a span's days, which must have some, and of the day on either side."""
+    days = _days_of(span_ns)
+    index = archive.index(days[0] - 1, days[-1] + 1)
+    if not any(day in days for day in index):
+        layout = "YEAR/NET/STA/CHAN.D/NET.STA.LOC.CHAN.D.YEAR.DAY"
+        dates = f"from {date_of(days[0])} to {date_of(days[-1])}"
+        raise InputError(f"{archive.root} has no wanted {layout} file {dates}")
+    return index
 
 
 def plan_days(
@@ -29,19 +49,28 @@ def plan_days(
     A finished day whose files have all gone, as in a rolling archive, keeps its events.
     """
     jobs = []
-    for day in range(span_ns.start // DAY, (span_ns.stop - 1) // DAY + 1):
+    for day in _days_of(span_ns):
         name, files = date_of(day).isoformat(), files_around(index, day)
         if day in index or (day - 1 in index and name not in finished):  # files run past midnight
             bounds = max(day * DAY, span_ns.start), min((day + 1) * DAY, span_ns.stop)
-            places = [
-                (each.code, each.latitude, each.longitude, each.elevation_m)
-                for each in stations
-                if (each.start_ns or 0) < bounds[1] and (each.end_ns or bounds[1]) > bounds[0]
-            ]
-            mark = fingerprint(files, archive.root, bounds, sorted(places, key=str))
+            mark = fingerprint(files, archive.root, bounds, _places(stations, *bounds))
             jobs.append(DayJob(name, mark, *bounds, files))
     due = [job for job in jobs if finished.get(job.name) != job.fingerprint]
     return due, len(jobs) - len(due)
+
+
+def _days_of(span_ns: range) -> range:
+    return range(span_ns[0] // DAY, span_ns[-1] // DAY + 1)
+
+
+def _places(stations: Sequence[Station], start_ns: int, end_ns: int) -> list[tuple]:
+    """Where the stations were, so that a change to other epochs does not redo a day."""
+    places = [
+        (each.code, each.latitude, each.longitude, each.elevation_m)
+        for each in stations
+        if (each.start_ns or 0) < end_ns and (each.end_ns or end_ns) > start_ns
+    ]
+    return sorted(places, key=str)
 
 
 def store_days(results: Iterable[DayResult], total: int, store: Store) -> list[str]:
@@ -69,6 +98,7 @@ def templates_from(catalog: Path, archive: Archive, band: tuple[float, float]) -
 
 
 def templates_identity(templates: Sequence[Template]) -> str:
+    """A short hash, by which a store refuses other templates."""
     digest = hashlib.sha256()
     for template in templates:
         spans = [(trace.channel, trace.start_ns, trace.end_ns) for trace in template.traces]

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from volcfast._amplitudes import AmplitudeRow
-from volcfast._archive.diverting import diverting_warnings
 from volcfast._block import is_horizontal
 from volcfast._catalog.matching import match_events
 from volcfast._correlate.scanner import scan_waveforms
@@ -21,14 +20,16 @@ from volcfast._errors import InputError
 from volcfast._event import Event
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.batch import process
+from volcfast._pipeline.diverting import diverting_warnings
 from volcfast._settings import Settings
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.stations import Station
 from volcfast._time import HOUR, MINUTE
 
 _MARGIN_NS = 2 * MINUTE  # for a match and its triggered twin on either side of midnight
-_PROBES, _PROBE_FRAMES = 12, 60
-_RAISED = 1.5  # in amplitude
+_PROBES, _PROBE_FRAMES = 12, 60  # the earlier starts that are tried, and how much is read at each
+_RAISED = 1.5  # times the quietest probe's amplitude: taken for tremor
+_TWIN_PERIODS = 8  # a match and a triggered event this close are one event
 
 
 @dataclass(frozen=True)
@@ -63,10 +64,8 @@ class DayResult:
 
 def process_day(job: DayJob, recipe: Recipe) -> DayResult:
     """Run the pipeline from well before the day until its last event has ended."""
-    analyst, result = (
-        _analyst(recipe.settings, recipe.stations, repr(recipe.provenance)),
-        DayResult(job),
-    )
+    analyst = _analyst(recipe.settings, recipe.stations, repr(recipe.provenance))
+    result = DayResult(job)
     with diverting_warnings(result.warnings):
         waveforms = Waveforms(job.files, allow_empty=True)
         if waveforms.channels:
@@ -81,6 +80,7 @@ def process_day(job: DayJob, recipe: Recipe) -> DayResult:
 
 @lru_cache(maxsize=1)
 def _analyst(settings: Settings, stations: tuple[Station, ...], provenance: str) -> Analyst:
+    """Loaded once in each worker, from its own copies of the files."""
     analyst = Analyst(settings, stations)
     if repr(analyst.provenance()) != provenance:
         raise InputError("a worker has other model or velocity files than this machine has")
@@ -104,7 +104,7 @@ def _lead_in_start(waveforms: Waveforms, scales: Scales, start_ns: int) -> int:
     begin inside a tremor, which would then be taken for the noise."""
     step_ns = min(LONGEST_FRAMES * scales.hop_ns, 2 * HOUR)
     starts = [start_ns - k * step_ns for k in range(1, _PROBES + 1)]
-    probes = [_amplitudes(waveforms, scales, each) for each in starts]
+    probes = [_probe(waveforms, scales, each) for each in starts]
     quietest = {channel: min(p.get(channel, np.inf) for p in probes) for channel in probes[0]}
     for probe_ns, probe in zip(starts, probes, strict=True):
         ratios = [probe[channel] / quietest[channel] for channel in probe.keys() & quietest.keys()]
@@ -113,16 +113,14 @@ def _lead_in_start(waveforms: Waveforms, scales: Scales, start_ns: int) -> int:
     return starts[0]
 
 
-def _amplitudes(waveforms: Waveforms, scales: Scales, start_ns: int) -> dict[str, float]:
+def _probe(waveforms: Waveforms, scales: Scales, start_ns: int) -> dict[str, float]:
+    """The typical amplitude in the band just after a time, on each live vertical channel."""
     vertical = [channel for channel in waveforms.channels if not is_horizontal(channel)]
-    blocks = waveforms.read(start_ns, start_ns + _PROBE_FRAMES * scales.hop_ns, vertical)
-    sizes = {
-        block.channel: float(
-            np.median(abs(bandpass(block.samples, block.sampling_rate, scales.band)))
-        )
-        for block in blocks
-        if block.sampling_rate > 2 * scales.band[1]
-    }
+    sizes = {}
+    for block in waveforms.read(start_ns, start_ns + _PROBE_FRAMES * scales.hop_ns, vertical):
+        if block.sampling_rate > 2 * scales.band[1]:
+            filtered = bandpass(block.samples, block.sampling_rate, scales.band)
+            sizes[block.channel] = float(np.median(abs(filtered)))
     return {channel: size for channel, size in sizes.items() if size > 0}
 
 
@@ -137,7 +135,7 @@ def _with_matches(
     start_ns, end_ns = job.start_ns - _MARGIN_NS, job.end_ns + _MARGIN_NS
     scan = scan_waveforms(waveforms, templates, start_ns, end_ns, threads=1)
     matches = [match for _, found in scan for match in found]
-    pairs = match_events(events, matches, 8 * scales.period_s)
+    pairs = match_events(events, matches, _TWIN_PERIODS * scales.period_s)
     twins = {event.event_id: match.match for event, match in pairs}
     paired = {match.event_id for _, match in pairs}
     noted = [replace(event, match=twins.get(event.event_id)) for event in events]

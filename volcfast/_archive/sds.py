@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -9,11 +10,16 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import Path
 
-from volcfast._archive.diverting import diverting_warnings
 from volcfast._block import Block
 from volcfast._errors import InputError
+from volcfast._pipeline.diverting import diverting_warnings
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import DAY, EPOCH
+from volcfast._time import DAY, EPOCH, MINUTE
+
+_FILE_NAME = re.compile(
+    r"(?P<channel>(?:[^.]*\.){3}(?P<code>[^.]*))\.[^.]*\.(?P<year>[1-9]\d{3})\.(?P<day>\d+)"
+)
+_LONGEST_RECORD_NS = 15 * MINUTE
 
 
 def date_of(day: int) -> date:
@@ -54,15 +60,16 @@ class Archive:
                 yield from sorted(path for path in year.glob("*/*/*.D") if path.is_dir())
 
     def _day_of(self, name: str) -> int | None:
-        parts = name.upper().split(".")
-        if len(parts) != 7 or not (parts[5].isdecimal() and parts[6].isdecimal() and int(parts[5])):
+        """The day of a wanted file, or None for any other name."""
+        if not (match := _FILE_NAME.fullmatch(name.upper())):
             return None
-        names = (parts[3], ".".join(parts[:4]))
         if self.patterns and not any(
-            fnmatchcase(n, p.upper()) for p in self.patterns for n in names
+            fnmatchcase(match[part], pattern.upper())
+            for pattern in self.patterns
+            for part in ("channel", "code")
         ):
             return None
-        return (date(min(int(parts[5]), 9999), 1, 1) - EPOCH.date()).days + int(parts[6]) - 1
+        return (date(int(match["year"]), 1, 1) - EPOCH.date()).days + int(match["day"]) - 1
 
 
 def files_around(index: dict[int, list[Path]], day: int) -> tuple[Path, ...]:
@@ -89,7 +96,7 @@ class ArchiveReader:
         self, start_ns: int, end_ns: int, channels: Sequence[str] | None = None
     ) -> list[Block]:
         # A record that starts before midnight is filed under that day, so look a little earlier.
-        days = range((start_ns - DAY // 100) // DAY, (end_ns - 1) // DAY + 1)
+        days = range((start_ns - _LONGEST_RECORD_NS) // DAY, (end_ns - 1) // DAY + 1)
         with diverting_warnings({}):  # processing the days has reported them
             return self._open(days).read(start_ns, end_ns, channels)
 

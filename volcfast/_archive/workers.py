@@ -11,7 +11,7 @@ from volcfast._archive.day import DayJob, DayResult, Recipe, process_day
 from volcfast._errors import InputError
 
 _CONNECT_TIMEOUT_S = 20
-_CLUSTER_BACKLOG = 256
+_CLUSTER_BACKLOG = 256  # days in flight, which is also the most workers that are kept busy
 
 
 def run_locally(jobs: Sequence[DayJob], recipe: Recipe, workers: int) -> Iterator[DayResult]:

@@ -10,6 +10,7 @@ import click
 
 from volcfast import __version__
 from volcfast._cli import commands
+from volcfast._cli.garbage import skip_collection_at_exit
 from volcfast._errors import InputError
 
 
@@ -38,6 +39,8 @@ class _Commands(click.Group):
 
 
 class _StandardError(logging.Handler):
+    """Prints to whatever `sys.stderr` is at the time, which a StreamHandler does not."""
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
@@ -47,6 +50,7 @@ class _StandardError(logging.Handler):
 @click.version_option(__version__, prog_name="volcfast")
 def main() -> None:
     """Turn volcano seismograms into a catalogue: denoise, detect, classify, locate."""
+    skip_collection_at_exit()
     for package in ("volcfast", "volcfast_kernels", "volcfast_export"):
         logger = logging.getLogger(package)
         logger.setLevel(logging.INFO)

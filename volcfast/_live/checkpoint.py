@@ -1,7 +1,7 @@
 """A live run's state as bytes: a line of JSON, then the raw arrays that it refers to.
 
 Only the classes listed here can be made from it, and nothing in it is run. Their fields are the
-format: a change to one needs a new `FORMAT_VERSION`, and a migration in `decode`.
+format: a change to one needs a new `_FORMAT_VERSION`, and a migration in `decode`.
 """
 
 import json
@@ -28,11 +28,13 @@ from volcfast._sources.missing import FlatlineFilter, MissingFilter
 from volcfast._window import Detection
 from volcfast_kernels.noise_tracker import NoiseTracker
 
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 
 
 @dataclass
 class Checkpoint:
+    """The state, with what has been asked of the server and told to the user."""
+
     live: LiveState
     positions: dict[str, int] = field(default_factory=dict)  # last sequence number, by station
     announced: list[str] = field(default_factory=list)  # the tremors in progress
@@ -53,50 +55,54 @@ _DTYPES = ("<i4", "<f4", "<f8")
 
 def encode(checkpoint: Checkpoint) -> bytes:
     arrays = bytearray()
-
-    def plain(value: Any) -> Any:
-        if value is None or type(value) in (int, float, str, bool):
-            return value
-        if isinstance(value, np.ndarray):
-            start, stored = len(arrays), value.astype(value.dtype.newbyteorder("<"), copy=False)
-            arrays.extend(stored.tobytes())
-            return {"array": [stored.dtype.str, value.size, start, value.shape]}
-        if type(value).__name__ in _CLASSES:
-            names = [each.name for each in fields(value)] if is_dataclass(value) else value._fields
-            return {type(value).__name__: {name: plain(getattr(value, name)) for name in names}}
-        if isinstance(value, dict):
-            return {"dict": [[key, plain(item)] for key, item in value.items()]}
-        if isinstance(value, list | tuple):
-            return {type(value).__name__: [plain(item) for item in value]}
-        return value.item()  # a NumPy scalar
-
-    header = {"format_version": FORMAT_VERSION, "state": plain(checkpoint)}
+    header = {"format_version": _FORMAT_VERSION, "state": _plain(checkpoint, arrays)}
     return json.dumps(header).encode() + b"\n" + arrays
 
 
 def decode(data: bytes) -> Checkpoint:
     line, _, arrays = data.partition(b"\n")
-
-    def build(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        [(kind, content)] = value.items()
-        if kind == "array":
-            dtype, size, start, shape = content
-            stored = np.frombuffer(arrays, _DTYPES[_DTYPES.index(dtype)], size, start)
-            return stored.reshape(shape).astype(stored.dtype.newbyteorder("="))
-        if kind == "dict":
-            return {key: build(item) for key, item in content}
-        if kind in ("list", "tuple"):
-            return (list if kind == "list" else tuple)(map(build, content))
-        return _CLASSES[kind](**{name: build(item) for name, item in content.items()})
-
     try:
         header = json.loads(line)
-        version = header["format_version"]
-        checkpoint = build(header["state"]) if version == FORMAT_VERSION else None
-    except (ValueError, TypeError, KeyError) as error:
+        if (version := header["format_version"]) == _FORMAT_VERSION:
+            return _build(header["state"], arrays)
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"the saved stream state is damaged: {error}") from error
-    if checkpoint is None:
-        raise InputError(f"the saved stream state has format {version}; upgrade volcfast")
-    return checkpoint
+    raise InputError(f"the saved stream state has format {version}; upgrade volcfast")
+
+
+def _plain(value: Any, arrays: bytearray) -> Any:
+    """A scalar as it is, and anything else as {kind: content}. Arrays are added to `arrays`."""
+    if value is None or type(value) in (int, float, str, bool):
+        return value
+    kind = type(value).__name__
+    if isinstance(value, np.ndarray):
+        start, stored = len(arrays), value.astype(value.dtype.newbyteorder("<"), copy=False)
+        arrays.extend(stored.tobytes())
+        return {"array": [stored.dtype.str, value.size, start, value.shape]}
+    if kind in _CLASSES:
+        names = [each.name for each in fields(value)] if is_dataclass(value) else value._fields
+        return {kind: {name: _plain(getattr(value, name), arrays) for name in names}}
+    if isinstance(value, dict):
+        return {"dict": [[key, _plain(item, arrays)] for key, item in value.items()]}
+    if isinstance(value, list | tuple):
+        return {kind: [_plain(item, arrays) for item in value]}
+    return value.item()  # a NumPy scalar
+
+
+def _build(value: Any, arrays: bytes) -> Any:
+    """The inverse of `_plain`."""
+    if not isinstance(value, dict):
+        return value
+    [(kind, content)] = value.items()
+    if kind == "array":
+        dtype, size, start, shape = content
+        if dtype not in _DTYPES:
+            raise ValueError(f"an array of {dtype}")
+        stored = np.frombuffer(arrays, dtype, size, start)
+        return stored.reshape(shape).astype(stored.dtype.newbyteorder("="))
+    if kind == "dict":
+        return {key: _build(item, arrays) for key, item in content}
+    if kind in ("list", "tuple"):
+        items = [_build(item, arrays) for item in content]
+        return items if kind == "list" else tuple(items)
+    return _CLASSES[kind](**{name: _build(item, arrays) for name, item in content.items()})

@@ -5,11 +5,10 @@ from bisect import insort
 from dataclasses import dataclass, field
 
 from volcfast._block import Block
-from volcfast._pipeline.core import END_OF_TIME
 from volcfast._sources.missing import MissingFilter
-from volcfast._time import format_time
+from volcfast._time import END_OF_TIME, format_time
 
-_MOST_EARLY = 2000  # packets
+_MOST_EARLY = 2000  # packets; a clock that is years ahead must not fill the memory
 
 _log = logging.getLogger(__name__)
 
@@ -22,6 +21,7 @@ class Feed:
     early: list[Block] = field(default_factory=list)
     ready: list[Block] = field(default_factory=list)
     missing: MissingFilter = field(default_factory=MissingFilter)
+    # Counts for the status file.
     packets: int = 0
     gaps: int = 0
     duplicates: int = 0

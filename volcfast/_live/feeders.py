@@ -1,11 +1,10 @@
-"""Where live packets come from. Each feeder runs in a thread, and fills a queue."""
+"""Where live packets come from: a SeedLink server or a pipe."""
 
 import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
-from queue import Queue
 from typing import NamedTuple
 
 from seedlink_client import SeedLink, SeedLinkError
@@ -16,7 +15,9 @@ from volcfast._tables.stations import Station
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 60.0
 _CONNECT_TIMEOUT_S = 30.0
-_MINISEED = ("2", "3")
+_LONGEST_PAUSE_S = 0.8
+_MINISEED = ("2", "3")  # SeedLink's payload formats
+_PIPE_BYTES = 1 << 14
 
 _log = logging.getLogger(__name__)
 
@@ -34,14 +35,16 @@ class StandardInput:
 
     name = "standard input"
     whole_records = False
+    longest_pause_s = 0.0  # a pipe holds little, so a pause in reading would hold up its writer
 
     def __init__(self) -> None:
         self.status = {"source": self.name}
 
-    def run(self, queue: Queue, positions: dict[str, int]) -> None:
-        # Not sys.stdin: its lock would stop the interpreter from exiting while this thread waits.
-        while data := os.read(0, 1 << 14):
-            queue.put(Packet(data))
+    def packets(self, positions: dict[str, int]) -> Iterator[Packet]:
+        """Until the pipe closes. It cannot be asked to resume, so `positions` are of no use."""
+        # Not sys.stdin: its lock would stop the interpreter from exiting while a thread waits here.
+        while data := os.read(0, _PIPE_BYTES):
+            yield Packet(data)
 
 
 class SeedLinkFeed:
@@ -53,25 +56,26 @@ class SeedLinkFeed:
         self, address: str, stations: Sequence[Station], selectors: Sequence[str], stall_s: float
     ) -> None:
         self.name, self._selectors, self._stall_s = address, list(selectors), stall_s
-        self._wanted = sorted({f"{each.network or '*'}_{each.station}" for each in stations}) or [
-            "*"
-        ]
+        self.longest_pause_s = min(_LONGEST_PAUSE_S, stall_s / 2)  # or it would pass for a stall
+        listed = {f"{each.network or '*'}_{each.station}" for each in stations}
+        self._wanted = sorted(listed) or ["*"]
         self.status: dict = {"source": address, "connected": False, "reconnections": 0}
         try:
             self._client()
         except ValueError as error:
             raise InputError(f"{address} is not HOST:PORT: {error}") from error
 
-    def run(self, queue: Queue, positions: dict[str, int]) -> None:
-        pause_s = _FIRST_RETRY_S
+    def packets(self, positions: dict[str, int]) -> Iterator[Packet]:
+        """From after each subscription's sequence number in `positions`, which is kept current."""
+        retry_s = _FIRST_RETRY_S
         while True:
             client = self._client()
             try:
                 self._subscribe(client, positions)
                 for packet in client.collect(reconnect=False):
-                    pause_s, station = _FIRST_RETRY_S, self._subscription(packet.station_id)
+                    retry_s, station = _FIRST_RETRY_S, self._subscription(packet.station_id)
                     if packet.payload_format in _MINISEED:
-                        queue.put(Packet(packet.payload, station, packet.seqnum))
+                        yield Packet(packet.payload, station, packet.seqnum)
                     if station and packet.seqnum is not None:
                         positions[station] = packet.seqnum
                 reason = "the server ended the feed"
@@ -81,9 +85,9 @@ class SeedLinkFeed:
                 client.close()
             self.status |= {"connected": False, "last_error": reason}
             self.status["reconnections"] += 1
-            _log.warning("%s: %s; trying again in %g s", self.name, reason, pause_s)
-            time.sleep(pause_s)
-            pause_s = min(2 * pause_s, _LAST_RETRY_S)
+            _log.warning("%s: %s; trying again in %g s", self.name, reason, retry_s)
+            time.sleep(retry_s)
+            retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
     def _client(self) -> SeedLink:
         return SeedLink.from_server_string(
@@ -105,6 +109,7 @@ class SeedLinkFeed:
         self.status["connected"] = True
 
     def _subscription(self, station_id: str) -> str | None:
+        """The code or pattern under which a packet's station was asked for."""
         if station_id in self._wanted:
             return station_id
         return next((each for each in self._wanted if fnmatchcase(station_id, each)), None)

@@ -9,12 +9,12 @@ from volcfast._event import Event
 from volcfast._live.feed import Feed
 from volcfast._live.network_time import NetworkTime
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.core import END_OF_TIME, Pipeline, PipelineState
+from volcfast._pipeline.core import Pipeline, PipelineState
 from volcfast._sources.sensors import choose_channels
-from volcfast._time import HOUR, format_time
+from volcfast._time import END_OF_TIME, HOUR, format_time
 
 _LONG_WAITS = 10  # this many waits make an outage, or the loss of a sensor
-_LONGEST_BACKLOG_NS = 2 * HOUR
+_LONGEST_BACKLOG_NS = 2 * HOUR  # the most that is held for a station that has yet to catch up
 _CATCH_UP = 2  # how much faster than the clock patience runs out during a backlog
 
 _log = logging.getLogger(__name__)
@@ -39,9 +39,10 @@ class Intake:
         self.state, self._threads = state, threads
         self.pipeline = Pipeline(analyst, threads=threads, state=state.pipeline)
         self._deadline_ns = -END_OF_TIME  # a channel whose data ends before this is left behind
-        self._waited_ns = 0  # by the clock, at the start
+        self._waited_ns = 0  # by the clock, for stations not yet heard at the start
 
     def offer(self, block: Block) -> None:
+        """Queue a packet, unless its rate is too low or its station uses another sensor."""
         state = self.state
         if len(block.samples) and self.pipeline.can_use(block) and self._is_chosen(block):
             state.time.hear(block)
@@ -58,22 +59,18 @@ class Intake:
             return []
         if self._time_has_gone_back(present_ns):
             return self._start_again(present_ns)
-        deadline_ns = present_ns - wait_ns
-        if elapsed_ns is not None:
-            paced_ns = max(
-                self._deadline_ns + _CATCH_UP * elapsed_ns, state.pipeline.until_ns - wait_ns
-            )
-            deadline_ns = min(deadline_ns, max(paced_ns, deadline_ns - _LONGEST_BACKLOG_NS))
-        self._deadline_ns = deadline_ns
-        if not state.pipeline.channels and state.time.heard_ns <= wait_ns:
+        self._deadline_ns = deadline_ns = self._next_deadline(present_ns, elapsed_ns)
+        starting = not state.pipeline.channels
+        if starting and state.time.heard_ns <= wait_ns:
             return []
         for feed in state.feeds.values():
             if feed.early:
                 feed.settle(deadline_ns, present_ns + wait_ns)
-        if not state.pipeline.channels and self._awaits_unheard(elapsed_ns):
+        if starting and self._awaits_unheard(elapsed_ns):
             return []
-        awaited = (feed.complete_ns for feed in state.feeds.values() if feed.end_ns >= deadline_ns)
-        return self._run_until(min(awaited, default=deadline_ns))
+        awaited = [feed.complete_ns for feed in state.feeds.values() if feed.end_ns >= deadline_ns]
+        until_ns = min(awaited, default=deadline_ns)
+        return self._run_until(until_ns) if until_ns >= self.pipeline.due_ns else []
 
     def finish(self) -> list[Event]:
         """Process everything that is not ahead of its time, and close the events in progress."""
@@ -82,6 +79,15 @@ class Intake:
         for feed in self.state.feeds.values():
             feed.settle(END_OF_TIME, horizon_ns)
         return self._run_until(END_OF_TIME)
+
+    def _next_deadline(self, present_ns: int, elapsed_ns: int | None) -> int:
+        """The wait before the present, or earlier if the data is outrunning the clock."""
+        wait_ns = self.state.time.wait_ns
+        latest_ns = present_ns - wait_ns
+        if elapsed_ns is None:
+            return latest_ns
+        earliest_ns = max(self.state.pipeline.until_ns - wait_ns, latest_ns - _LONGEST_BACKLOG_NS)
+        return min(max(self._deadline_ns + _CATCH_UP * elapsed_ns, earliest_ns), latest_ns)
 
     def _awaits_unheard(self, elapsed_ns: int | None) -> bool:
         """At the start of a backlog, stations not heard from yet get the wait by the clock."""
@@ -107,20 +113,25 @@ class Intake:
         return events
 
     def _run_until(self, until_ns: int) -> list[Event]:
+        """Give the pipeline the ready packets that start before a time, and advance it there."""
         state = self.state
         if until_ns <= state.pipeline.until_ns:
             return []
         self._choose_sensors(until_ns)
         chosen = [channel for channel in state.feeds if station_of(channel) in state.sensors]
         blocks = [block for channel in chosen for block in state.feeds[channel].take(until_ns)]
-        for block in sorted(blocks, key=lambda each: each.start_ns):
-            if block.start_ns > state.pushed_ns + _LONG_WAITS * state.time.wait_ns:
-                state.outage_ns = (state.pushed_ns, block.start_ns)
-            state.pushed_ns = max(state.pushed_ns, block.end_ns)
+        self._note_outages(blocks)
         if not state.pipeline.channels.keys() >= set(chosen):
             self.pipeline.watch(chosen)
         self.pipeline.push(blocks)
         return self.pipeline.advance(until_ns)
+
+    def _note_outages(self, blocks: list[Block]) -> None:
+        state = self.state
+        for block in sorted(blocks, key=lambda each: each.start_ns):
+            if block.start_ns > state.pushed_ns + _LONG_WAITS * state.time.wait_ns:
+                state.outage_ns = (state.pushed_ns, block.start_ns)
+            state.pushed_ns = max(state.pushed_ns, block.end_ns)
 
     def _choose_sensors(self, until_ns: int) -> None:
         """A station uses the best sensor that it has shown when its data is first needed."""

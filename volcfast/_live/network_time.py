@@ -17,8 +17,11 @@ class Voice:
 
 @dataclass
 class NetworkTime:
-    """The present is the median of the times that the stations still sending agree with
-    themselves on. So neither a stray packet nor a minority of bad clocks can move it."""
+    """The present is the median of the times of the stations that are still sending.
+
+    Only a packet that follows on from its channel's last one sets a station's time, so neither a
+    stray packet nor a minority of bad clocks can move the present.
+    """
 
     wait_ns: int
     present_ns: int | None = None
@@ -26,6 +29,7 @@ class NetworkTime:
     voices: dict[str, Voice] = field(default_factory=dict)
 
     def hear(self, block: Block) -> None:
+        """Count a packet, and vote again."""
         if (voice := self.voices.get(block.channel)) is None:
             voice = self.voices[block.channel] = Voice(block.station, block.end_ns, 0)
         elif abs(block.start_ns - voice.end_ns) <= self.wait_ns:
@@ -40,6 +44,7 @@ class NetworkTime:
         times = sorted({v.station: v.time_ns for v in sending if v.time_ns is not None}.values())
         if not times:
             return
+        # Of two middle values, the one nearer the last present: half the clocks cannot move it.
         low, high = times[(len(times) - 1) // 2], times[len(times) // 2]
         before = low if self.present_ns is None else self.present_ns
         self.present_ns = low if abs(low - before) <= abs(high - before) else high

@@ -30,15 +30,15 @@ class Recorder:
             return False
         self._recorded_ns = pipeline.state.until_ns
         started = [each for each in pipeline.ongoing_tremor if each.event_id not in saved.announced]
-        amplitudes, save = pipeline.take_amplitudes(), save or bool(events or started)
+        finished = {event.event_id for event in events}
+        announced = [*saved.announced, *(event.event_id for event in started)]
+        saved.announced = [name for name in announced if name not in finished]
+        save = save or bool(events or started)
         lines = []
-        if save or amplitudes:
+        if (amplitudes := pipeline.take_amplitudes()) or save:
             with self._store.transaction() as changes:
                 changes.add_amplitudes(amplitudes)
                 if save:
-                    finished = {event.event_id for event in events}
-                    announced = [*saved.announced, *(event.event_id for event in started)]
-                    saved.announced = [name for name in announced if name not in finished]
                     lines = self._add(changes, events) + self._withdraw_stale(changes)
                     changes.put_state(STREAM_STATE, checkpoint.encode(saved))
         self._print(lines + [{"type": "ongoing", **flatten(event)} for event in started])
@@ -48,9 +48,8 @@ class Recorder:
         """Store the events in progress as they stand, because the data has stopped. That is done
         on a copy of the state, so that they are finished properly, and revised, if more comes."""
         saved = self._saved
-        copy = Intake(
-            self._intake.pipeline.analyst, checkpoint.decode(checkpoint.encode(saved)).live
-        )
+        state = checkpoint.decode(checkpoint.encode(saved)).live
+        copy = Intake(self._intake.pipeline.analyst, state)
         events = copy.finish()
         with self._store.transaction() as changes:
             changes.add_amplitudes(copy.pipeline.take_amplitudes())

@@ -1,9 +1,9 @@
 """The loop behind `volcfast stream`."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from queue import Empty, Queue
 from threading import Event as Flag
@@ -20,19 +20,21 @@ from volcfast._live.status import write_status
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.results import STREAM_STATE
 from volcfast._sources.packets import PacketDecoder
+from volcfast._sources.problems import raise_for_damage
 from volcfast._time import to_ns
 
-STATUS_NAME = "status.json"
+_STATUS_NAME = "status.json"
 _SAVE_EVERY_S = 120.0
 _STATUS_EVERY_S = 10.0
 _IDLE_S = 1.0
 _QUEUED_PACKETS = 256
+_TRICKLE_S = 0.02  # a packet that took this long to come is live, and no part of a backlog
 
 _log = logging.getLogger(__name__)
 
 
 class Service:
-    """Runs until the feed ends or `stopping` is set."""
+    """A thread reads the feed into a queue, and `run` takes the packets from there."""
 
     def __init__(
         self,
@@ -49,26 +51,29 @@ class Service:
         self._saved = _resume(store, to_ns(max_wait_s))
         self._intake = Intake(analyst, self._saved.live, threads=threads)
         self._recorder = Recorder(store, self._saved, self._intake, emit)
-        self._status_path = Path(store.path).with_name(STATUS_NAME)
+        self._status_path = Path(store.path).with_name(_STATUS_NAME)
         self._max_wait_s = max_wait_s
+        self._pause_s = min(feeder.longest_pause_s, analyst.scales.hop_s)
         self._last_packet: float | None = None  # None once the silence has been dealt with
         self._last_step = self._last_save = time.monotonic()
         self._last_status = -_STATUS_EVERY_S
 
     def run(self) -> None:
+        """Work until the feed ends or `stopping` is set."""
         queue: Queue[Packet | BaseException | None] = Queue(_QUEUED_PACKETS)
-        Thread(target=self._feed, args=(queue,), daemon=True).start()
+        Thread(target=self._read_feed, args=(queue,), daemon=True).start()
         _log.info("Ready: reading %s", self._feeder.name)
         while not self.stopping.is_set():
-            item: Packet | BaseException | None = Packet(b"")
-            with suppress(Empty):
+            try:
                 item = queue.get(timeout=_IDLE_S)
-            if item is None:
-                self._decoder.decode(b"")  # reports a last record that was cut short
-                self._recorder.record(self._intake.process(), save=False)
-                break
+            except Empty:
+                item = Packet(b"")
             if isinstance(item, BaseException):
                 raise item
+            if item is None:
+                self._offer(b"", final=True)  # the decoder may have been waiting for more bytes
+                self._recorder.record(self._intake.process(), save=False)
+                break
             self.step(item)
         self._write_status("stopped")
         self._recorder.record_unfinished()
@@ -76,13 +81,13 @@ class Service:
     def step(self, packet: Packet) -> None:
         """Take one packet. An empty one means that the feed is idle."""
         now, positions = time.monotonic(), self._saved.positions
-        for block in self._decoder.decode(packet.data, final=self._feeder.whole_records):
-            self._intake.offer(block)
+        self._offer(packet.data, final=self._feeder.whole_records)
         save = bool(packet.data) and now - self._last_save > _SAVE_EVERY_S
         if packet.station and packet.sequence is not None:
             save |= packet.station not in positions  # or a restart would ask only for new data
             positions[packet.station] = packet.sequence
-        events, self._last_step = self._intake.process(to_ns(now - self._last_step)), now
+        events = self._intake.process(to_ns(now - self._last_step))
+        self._last_step = now
         if self._recorder.record(events, save=save):
             self._last_save = now
         if packet.data:
@@ -94,13 +99,28 @@ class Service:
             self._last_status = now
             self._write_status("running")
 
-    @property
-    def damaged(self) -> bool:
-        return any(problem.damage for problem in self._decoder.problems.found)
+    def raise_if_damaged(self) -> None:
+        """End a command whose input had records that could not be read."""
+        raise_for_damage(each.source for each in self._decoder.problems.found if each.damage)
 
-    def _feed(self, queue: Queue) -> None:
+    def _offer(self, data: bytes, *, final: bool) -> None:
+        for block in self._decoder.decode(data, final=final):
+            self._intake.offer(block)
+
+    def _read_feed(self, queue: Queue) -> None:
+        """Queue the packets, and then None or the error that ended them.
+
+        Waking up costs more than a packet does, so while no event is in progress, a pause lets
+        live packets gather.
+        """
         try:
-            self._feeder.run(queue, dict(self._saved.positions))
+            asked = math.inf  # the first packet may begin a backlog
+            for packet in self._feeder.packets(dict(self._saved.positions)):
+                live = time.monotonic() - asked > _TRICKLE_S and queue.empty()
+                queue.put(packet)
+                if live and self._intake.pipeline.is_idle:
+                    time.sleep(self._pause_s)
+                asked = time.monotonic()
             queue.put(None)
         except BaseException as error:
             queue.put(error)

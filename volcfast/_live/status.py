@@ -7,9 +7,9 @@ from typing import Any
 
 from volcfast._atomic import replacing
 from volcfast._live.intake import LiveState
-from volcfast._time import SECOND, format_time
+from volcfast._time import END_OF_TIME, SECOND, format_time
 
-FORMAT_VERSION = 1
+_FORMAT_VERSION = 1
 
 
 def write_status(path: Path, state: LiveState, facts: dict[str, Any]) -> None:
@@ -17,13 +17,13 @@ def write_status(path: Path, state: LiveState, facts: dict[str, Any]) -> None:
     now_ns = time.time_ns()
 
     def progress(time_ns: int) -> dict[str, Any]:
-        if not 0 <= time_ns < 2**62:
+        if abs(time_ns) == END_OF_TIME:  # nothing has come yet
             return {"until": None, "latency_s": None}
         return {"until": format_time(time_ns), "latency_s": round((now_ns - time_ns) / SECOND, 3)}
 
     counts = ("packets", "gaps", "duplicates", "late", "ahead")
     status = {
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSION,
         "updated": format_time(now_ns),
         **facts,
         "processed": progress(state.pipeline.until_ns),

@@ -27,7 +27,11 @@ def event_id(onset_ns: int) -> str:
 
 
 class Analyst:
-    """The models that settings name, loaded once. It has no state, and threads may share it."""
+    """The models that settings name, loaded once. It has no state, and threads may share it.
+
+    Attributes:
+        before_ns, after_ns: The data that it wants before a detection's onset and after its end.
+    """
 
     def __init__(self, settings: Settings, stations: Sequence[Station]) -> None:
         self.settings, self.scales = settings, Scales(settings.band)
@@ -91,6 +95,7 @@ class Analyst:
         return [trace.cut(detection.onset_ns - before_ns, end_ns) for trace in traces]
 
     def _missing(self, window: EventWindow, expected: Iterable[str]) -> tuple[str, ...]:
+        """The expected and the listed stations that have no data at the onset."""
         onset_ns, find = window.detection.onset_ns, self.inventory.find
         present = {
             station_of(t.channel) for t in window.traces if t.start_ns <= onset_ns < t.end_ns

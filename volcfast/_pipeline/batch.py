@@ -12,15 +12,15 @@ from volcfast._detect.clock import nominal_rate
 from volcfast._errors import InputError
 from volcfast._event import Event
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.core import ALL_TIME, END_OF_TIME, Pipeline
+from volcfast._pipeline.core import ALL_TIME, Pipeline
 from volcfast._settings import Settings
 from volcfast._sources.sensors import plan_sensors
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.stations import Station, read_stations
-from volcfast._time import MINUTE
+from volcfast._time import END_OF_TIME, MINUTE
 
 StationSource = str | os.PathLike[str] | Iterable[Station] | None
-_TAIL_SLICE_NS = 5 * MINUTE
+_TAIL_SLICE_NS = 5 * MINUTE  # past the wanted time, only as much is read as its last event needs
 
 
 class Step(NamedTuple):
@@ -64,6 +64,7 @@ def open_waveforms(inputs: Any, analyst: Analyst) -> Waveforms:
 
 
 def as_stations(stations: StationSource) -> list[Station]:
+    """Read a station file, or check a list."""
     if isinstance(stations, str | os.PathLike):
         return read_stations(stations)
     listed = list(stations or ())
@@ -91,7 +92,8 @@ def process(
         [(END_OF_TIME, [])],
     )
     for until_ns, blocks in batches:
-        pipeline.push(part for block in blocks for part in _planned(block, channels[block.channel]))
+        parts = (part for block in blocks for part in _planned(block, channels[block.channel]))
+        pipeline.push(filter(pipeline.can_use, parts))
         events = pipeline.advance(until_ns)
         yield Step(min(until_ns, waveforms.end_ns), events, pipeline.take_amplitudes())
         if pipeline.undecided_ns >= wanted_ns.stop:
@@ -99,4 +101,5 @@ def process(
 
 
 def _planned(block: Block, times: list[range] | None) -> list[Block]:
+    """The parts of a block in the times for which its sensor is used; None means always."""
     return [block] if times is None else [block.cut(each.start, each.stop) for each in times]

@@ -9,27 +9,44 @@ from volcfast._amplitudes import AmplitudeRow
 from volcfast._block import Block, is_horizontal, sensor_of, station_of
 from volcfast._detect.clock import Clock, nominal_rate
 from volcfast._detect.episodes import NetworkState
-from volcfast._detect.history import History
+from volcfast._detect.history import History, joined
 from volcfast._detect.network import NetworkDetector
 from volcfast._event import Event, Pick
 from volcfast._pipeline.analyst import Analyst, event_id
 from volcfast._sources.missing import FlatlineFilter
 from volcfast._threads import map_in_threads, thread_count
-from volcfast._time import format_time
+from volcfast._time import END_OF_TIME, SECOND, format_time
 from volcfast._window import Detection, EventWindow
 
-END_OF_TIME = 2**63 - 1
 ALL_TIME = range(-END_OF_TIME, END_OF_TIME)
 _WORTH_THREADS = 1 << 18  # samples
+_IDLE_FRAMES = 4  # fewer than any event takes to begin and die away
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass
 class Channel:
+    """One channel's raw samples, on their way into its recent past."""
+
     flatlines: FlatlineFilter = field(default_factory=FlatlineFilter)
     clock: Clock = field(default_factory=Clock)
     history: History = field(default_factory=History)
+
+    def place(self, blocks: list[Block], earliest_ns: int) -> list[tuple[Block, bool]]:
+        """The live samples from a time on, as few blocks on the grid, and which follow a gap."""
+        runs: list[tuple[list[Block], bool]] = []
+        for block in blocks:
+            if block.start_ns < (first_ns := earliest_ns - block.half_sample_ns):
+                block = block.cut(first_ns, block.end_ns)
+            for live in self.flatlines.push(block) if len(block.samples) else ():
+                placed, restart = self.clock.place(live)
+                if not len(placed.samples):
+                    continue
+                if restart or not runs:
+                    runs.append(([], restart))
+                runs[-1][0].append(placed)
+        return [(joined(run), restart) for run, restart in runs]
 
 
 @dataclass
@@ -63,7 +80,9 @@ class Pipeline:
             analyst.settings.min_stations,
             self.state.network,
         )
-        self._warned: set[tuple[str, str]] = set()
+        # The hop to spare covers a short hole that the next block would bridge.
+        self._tail_ns = analyst.after_ns + analyst.scales.hop_ns
+        self._warned: set[str] = set()
 
     def watch(self, channels: Iterable[str]) -> None:
         """Add channels. Each sensor triggers on its vertical, or failing that a horizontal.
@@ -79,15 +98,14 @@ class Pipeline:
         self._detector.watch(triggers.values())
 
     def push(self, blocks: Iterable[Block]) -> None:
-        """Take gap-free blocks of watched channels, each channel's in time order.
+        """Take gap-free blocks of watched channels that it `can_use`, each channel's in order.
 
         The samples are kept, not copied. Any from before the last `advance` are too late to use.
         """
         by_channel, total = defaultdict(list), 0
         for block in blocks:
-            if self.can_use(block):
-                by_channel[block.channel].append(block)
-                total += len(block.samples)
+            by_channel[block.channel].append(block)
+            total += len(block.samples)
         threads = self._threads if total > _WORTH_THREADS else 1
         map_in_threads(self._push_channel, list(by_channel.values()), threads)
 
@@ -102,8 +120,7 @@ class Pipeline:
                 trigger.stop()
         detections = self._detector.advance(until_ns)
         state.waiting += [each for each in detections if each.onset_ns in self._wanted_ns]
-        # The hop to spare covers a short hole that the next block would bridge.
-        complete_ns = until_ns - analyst.after_ns - analyst.scales.hop_ns
+        complete_ns = until_ns - self._tail_ns
         ready = [each for each in state.waiting if each.end_ns <= complete_ns]
         state.waiting = [each for each in state.waiting if each.end_ns > complete_ns]
         events = map_in_threads(self._analyse, ready, self._threads)
@@ -111,6 +128,20 @@ class Pipeline:
         for channel in state.channels.values():
             channel.history.forget_before(oldest_ns)
         return events
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no event is known to be in progress."""
+        return not (self.state.network.episodes or self.state.waiting)
+
+    @property
+    def due_ns(self) -> int:
+        """How far the data must have come for another `advance` to be worth its cost."""
+        state = self.state
+        if state.network.episodes:
+            return state.until_ns
+        idle_until_ns = state.until_ns + _IDLE_FRAMES * self.analyst.scales.hop_ns
+        return min([idle_until_ns, *(each.end_ns + self._tail_ns for each in state.waiting)])
 
     @property
     def undecided_ns(self) -> int:
@@ -142,34 +173,35 @@ class Pipeline:
         low, high = self.analyst.settings.band
         if nominal_rate(block.sampling_rate) <= 2 * high:
             nyquist = f"{block.sampling_rate / 2:g} Hz, its Nyquist frequency"
-            self._warn(block, block.channel, f"is left out: {low:g}-{high:g} Hz reaches {nyquist}")
+            problem = f"is left out: {low:g}-{high:g} Hz reaches {nyquist}"
+            self._warn_once(block.channel, block.start_ns, problem)
             return False
         return True
 
     def _check_coordinates(self, block: Block) -> None:
-        inventory = self.analyst.inventory
-        if inventory.stations and inventory.find(block.station, block.start_ns) is None:
-            self._warn(block, block.station, "has no coordinates: it detects, but does not locate")
+        find, station, time_ns = self.analyst.inventory.find, block.station, block.start_ns
+        # An epoch often ends at 23:59:59, a second before the next begins.
+        while epoch := find(station, time_ns) or find(station, time_ns + SECOND):
+            if epoch.end_ns is None or epoch.end_ns >= block.end_ns:
+                return
+            time_ns = epoch.end_ns
+        self._warn_once(station, time_ns, "has no coordinates: it detects, but does not locate")
 
-    def _warn(self, block: Block, subject: str, problem: str) -> None:
-        if (subject, problem) not in self._warned:
-            self._warned.add((subject, problem))
-            when, topic = format_time(block.start_ns), f"{subject} {problem}"
+    def _warn_once(self, subject: str, time_ns: int, problem: str) -> None:
+        if (topic := f"{subject} {problem}") not in self._warned:
+            self._warned.add(topic)
+            when = format_time(time_ns)
             _log.warning("%s at %s %s", subject, when, problem, extra={"topic": topic})
 
     def _push_channel(self, blocks: list[Block]) -> None:
         channel = self.state.channels[blocks[0].channel]
         trigger = self.state.network.triggers.get(blocks[0].channel)
-        for block in blocks:
-            if block.start_ns < (earliest_ns := self.state.until_ns - block.half_sample_ns):
-                block = block.cut(earliest_ns, block.end_ns)
-            for live in channel.flatlines.push(block) if len(block.samples) else ():
-                placed, restart = channel.clock.place(live)
-                if restart:
-                    self._check_coordinates(placed)
-                channel.history.append(placed)
-                if trigger and len(placed.samples):
-                    trigger.push(placed, restart or not trigger.running)
+        for block, restart in channel.place(blocks, self.state.until_ns):
+            if self.analyst.inventory.stations:
+                self._check_coordinates(block)
+            channel.history.append(block)
+            if trigger:
+                trigger.push(block, restart or not trigger.running)
 
     def _analyse(self, detection: Detection) -> Event:
         start_ns = detection.onset_ns - self.analyst.before_ns

@@ -12,24 +12,15 @@ from volcfast._window import Detection
 
 _CLIPPED_SAMPLES = 4  # at one extreme value, which a free waveform hardly ever repeats
 _CLIPPED_COUNTS = 100  # and far enough out for that not to be the digitiser's coarseness
+_BINS_PER_THIRD = 8  # at least, in the band's lowest and narrowest third
 
 
 def measure(detection: Detection, traces: Sequence[Block], scales: Scales) -> Measurements | None:
     """Measure on the one of the raw `traces` that has the highest signal-to-noise ratio."""
-    best = None
-    for trace in traces:
-        filtered = bandpass(trace.samples, trace.sampling_rate, scales.band)
-        block = Block(trace.channel, trace.start_ns, trace.sampling_rate, filtered)
-        signal = block.cut(detection.onset_ns, detection.end_ns)
-        quiet_until = detection.onset_ns - scales.short_ns // 2
-        noise = block.cut(quiet_until - LONG_SPANS * scales.short_ns, quiet_until).samples
-        if len(signal.samples) > 1 and (noise_power := _power(noise)) > 0:
-            ratio = _power(signal.samples) / noise_power
-            if ratio > (best[0] if best else 0):
-                best = ratio, signal
-    if best is None:
+    candidates = (_signal_and_ratio(detection, trace, scales) for trace in traces)
+    signal, ratio = max(candidates, key=lambda candidate: candidate[1], default=(None, 0.0))
+    if signal is None or ratio == 0:
         return None
-    ratio, signal = best
     peak = float(np.abs(signal.samples).max())
     dominant, index = _spectral_character(signal, scales.band)
     return Measurements(signal.channel, peak, dominant, index, float(10 * np.log10(ratio)))
@@ -47,6 +38,17 @@ def is_clipped(trace: Block) -> bool:
     return piled and len(np.unique(samples)) > _CLIPPED_COUNTS
 
 
+def _signal_and_ratio(detection: Detection, trace: Block, scales: Scales) -> tuple[Block, float]:
+    """The filtered event, and its power over that of the noise before it, or 0 if unknown."""
+    filtered = bandpass(trace.samples, trace.sampling_rate, scales.band)
+    block = Block(trace.channel, trace.start_ns, trace.sampling_rate, filtered)
+    signal = block.cut(detection.onset_ns, detection.end_ns)
+    quiet_until_ns = detection.onset_ns - scales.short_ns // 2
+    noise = _power(block.cut(quiet_until_ns - LONG_SPANS * scales.short_ns, quiet_until_ns).samples)
+    ratio = _power(signal.samples) / noise if len(signal.samples) > 1 and noise > 0 else 0.0
+    return signal, ratio if ratio > 0 else 0.0  # not NaN, after a sample that overflows
+
+
 def _power(samples: np.ndarray) -> float:
     return float(np.square(samples, dtype=np.float64).mean()) if len(samples) else 0.0
 
@@ -54,11 +56,12 @@ def _power(samples: np.ndarray) -> float:
 def _spectral_character(signal: Block, band: tuple[float, float]) -> tuple[float, float]:
     """The dominant frequency, and the frequency index between the band's outer thirds."""
     edges = np.geomspace(*band, 4)
-    fewest = max(len(signal.samples), 8 * signal.sampling_rate / (edges[1] - edges[0]))
+    fewest = max(
+        len(signal.samples), _BINS_PER_THIRD * signal.sampling_rate / (edges[1] - edges[0])
+    )
     size = 1 << int(fewest).bit_length()
     spectrum = np.abs(np.fft.rfft(signal.samples.astype(np.float64), size))
     low, lower, upper, high = np.ceil(edges * size / signal.sampling_rate).astype(int)
     dominant = (low + spectrum[low:high].argmax()) * signal.sampling_rate / size
-    return float(dominant), float(
-        np.log10(spectrum[upper:high].mean() / spectrum[low:lower].mean())
-    )
+    index = np.log10(spectrum[upper:high].mean() / spectrum[low:lower].mean())
+    return float(dominant), float(index)

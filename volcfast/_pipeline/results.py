@@ -1,14 +1,16 @@
 """The output folder: the store, and what is exported from it."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from volcfast._atomic import replacing
 from volcfast._catalog.export import write_catalog
 from volcfast._catalog.store import Store
 from volcfast._catalog.store_reader import StoreReader
 from volcfast._errors import InputError
+from volcfast._locate.locator import Locator
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.batch import process
 from volcfast._progress import progress
@@ -17,17 +19,30 @@ from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.printing import counted
 from volcfast._time import SECOND
 
+if TYPE_CHECKING:
+    from volcfast._report.traces import Readable
+
 STORE_NAME = "catalog.sqlite"
 SETTINGS_NAME = "settings.toml"
 STREAM_STATE = "stream"  # the name of a live run's state in the store
 
 
-def open_store(out: Path, analyst: Analyst, **selection: Any) -> Store:
+@contextmanager
+def open_store(out: Path, analyst: Analyst, command: str, **selection: Any) -> Iterator[Store]:
     """Open or create a folder's store, refusing one that other settings or inputs made."""
     made_with = analyst.provenance() | selection
-    store = Store(out / STORE_NAME, made_with, stations=analyst.inventory.stations)
-    write_settings(out / SETTINGS_NAME, analyst.settings)
-    return store
+    with Store(out / STORE_NAME, made_with, stations=analyst.inventory.stations) as store:
+        _check_owner(store, command)
+        write_settings(out / SETTINGS_NAME, analyst.settings)
+        yield store
+
+
+def _check_owner(store: StoreReader, command: str) -> None:
+    """Refuse a store that another command will want to resume."""
+    if command != "stream" and store.state(STREAM_STATE):
+        raise InputError(f"{store.path} belongs to a live run; choose another --out")
+    if command != "archive" and store.finished_work():
+        raise InputError(f"{store.path} belongs to an archive run; choose another --out")
 
 
 def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: int | None) -> None:
@@ -35,8 +50,7 @@ def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: 
     path = out / STORE_NAME
     if path.exists():
         with StoreReader(path) as old:
-            if old.finished_work() or old.state(STREAM_STATE):
-                raise InputError(f"{path} belongs to an archive or live run; choose another --out")
+            _check_owner(old, "run")
     seconds, reached_ns = (waveforms.end_ns - waveforms.start_ns) // SECOND, waveforms.start_ns
     with (
         replacing(path) as scratch,
@@ -55,12 +69,13 @@ def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: 
 def export(
     store: StoreReader,
     out: Path,
-    locator: Any,
-    waveforms: Any,
+    locator: Locator | None,
+    waveforms: "Readable | None",
     data_paths: Sequence[Path],
-    **budget: float,
+    *,
+    detail_seconds: float | None = None,
 ) -> None:
-    """Write the catalogue files and the report. `waveforms` and `locator` may be None."""
+    """Write the catalogue files and the report, whose `write_report` explains the arguments."""
     from volcfast._report.page import write_report  # a live run never needs it
 
     write_catalog(out, store.events())
@@ -72,7 +87,7 @@ def export(
         waveforms=waveforms,
         data_paths=data_paths,
         locator=locator,
-        **budget,
+        detail_seconds=detail_seconds,
     )
 
 
@@ -99,8 +114,7 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
 def _why_empty(store: StoreReader, analyst: Analyst) -> str:
     low, high = analyst.settings.band
     needed_s = analyst.scales.shortest_stretch_s
-    if not any(
-        row.rsam > 0 and 60 * row.coverage >= min(needed_s, 30) for row in store.amplitudes()
-    ):
+    enough_s = min(needed_s, 30)  # a stretch may lie across two minutes
+    if not any(row.rsam > 0 and 60 * row.coverage >= enough_s for row in store.amplitudes()):
         return f"no channel has the {needed_s:.0f} s of unbroken signal that detection needs"
     return f"nothing in {low:g}-{high:g} Hz rose above the noise on enough stations"

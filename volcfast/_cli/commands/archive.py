@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
-from volcfast._errors import InputError
 
 
 @click.command()
@@ -27,6 +27,7 @@ from volcfast._errors import InputError
     help="Also scan for repeats of this catalogue's events.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.  [default: local cores]")
+@collecting_rarely()
 def command(
     root: Path,
     start: str,
@@ -49,18 +50,11 @@ def command(
     from volcfast._archive.sds import Archive, ArchiveReader
     from volcfast._pipeline import results
     from volcfast._sources.problems import raise_for_damage
-    from volcfast._tables.values import parse_time
     from volcfast._threads import thread_count
-    from volcfast._time import DAY
 
-    start_ns, end_ns = parse_time(start), parse_time(end)
-    if end_ns <= start_ns:
-        raise InputError(f"--end ({end}) must come after --start ({start})")
+    span = campaign.parse_span(start, end)
     archive = Archive(root.absolute(), tuple(sorted(channels)))
-    index = archive.index(start_ns // DAY - 1, (end_ns - 1) // DAY + 1)
-    if not any(start_ns // DAY <= day <= (end_ns - 1) // DAY for day in index):
-        layout = "YEAR/NET/STA/CHAN.D/NET.STA.LOC.CHAN.D.YEAR.DAY"
-        raise InputError(f"{root} has no wanted {layout} file from {start} to {end}")
+    index = campaign.index_span(archive, span)
     cut = campaign.templates_from(templates, archive, analyst.settings.band) if templates else []
     recipe = Recipe(analyst.settings, analyst.inventory.stations, analyst.provenance(), tuple(cut))
     selection = {
@@ -68,10 +62,8 @@ def command(
         "templates": campaign.templates_identity(cut) if cut else None,
     }
 
-    with results.open_store(out, analyst, **selection) as store:
-        if store.state(results.STREAM_STATE):
-            raise InputError(f"{store.path} belongs to a live run; choose another --out")
-        span, finished = range(start_ns, end_ns), store.finished_work()
+    with results.open_store(out, analyst, "archive", **selection) as store:
+        finished = store.finished_work()
         jobs, done = campaign.plan_days(archive, index, span, recipe.stations, finished)
         if scheduler:
             days = workers.run_on_cluster(jobs, recipe, scheduler)

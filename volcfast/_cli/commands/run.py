@@ -5,12 +5,14 @@ from typing import Any
 
 import click
 
+from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
 @pipeline_options
+@collecting_rarely()
 def command(inputs: tuple[Path, ...], out: Path, threads: int | None, **options: Any) -> None:
     """Detect, classify and locate the events in files.
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
-from volcfast._errors import InputError
 
 _SECONDS = click.FloatRange(0, 86400, min_open=True)
 
@@ -51,22 +51,24 @@ def command(
     Each event is committed to catalog.sqlite and then printed as a line of JSON. A restart with
     the same --out resumes where it stopped. `export` turns the store into files and a report.
     """
-    analyst = analyst_from(**options)
+    with collecting_rarely():
+        analyst = analyst_from(**options)
 
-    from volcfast._live.feeders import SeedLinkFeed, StandardInput
-    from volcfast._live.service import Service
-    from volcfast._pipeline import results
-    from volcfast._pipeline.warmup import warm_up
+        from volcfast._live.feeders import SeedLinkFeed, StandardInput
+        from volcfast._live.service import Service
+        from volcfast._pipeline.results import open_store
+        from volcfast._pipeline.warmup import warm_up
 
     stations = analyst.inventory.stations
     feeder = StandardInput() if source == "-" else SeedLinkFeed(source, stations, select, stall)
-    with results.open_store(out, analyst) as store:
+    with open_store(out, analyst, "stream") as store:
         service = Service(
             feeder, analyst, store, click.echo, max_wait_s=max_wait, threads=threads or 1
         )
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: service.stopping.set())
-        warm_up(analyst)
+        with collecting_rarely():
+            warm_up(analyst)
         service.run()
-    if source == "-" and service.damaged:
-        raise InputError("damaged input on standard input; the rest was processed")
+    if source == "-":  # a stopped service has not failed because a packet was once bad
+        service.raise_if_damaged()

@@ -6,12 +6,14 @@ from typing import Any
 
 import click
 
+from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, setting_options
 
 
 @click.command()
 @click.option("--stations", type=Path, metavar="FILE", help="Needed with --locator.")
 @setting_options
+@collecting_rarely()
 def command(**options: Any) -> None:
     """Compile the kernels ahead of time.
 
@@ -20,7 +22,7 @@ def command(**options: Any) -> None:
     started = time.monotonic()
     analyst = analyst_from(**options)
 
-    from volcfast._pipeline.warmup import warm_up
+    from volcfast._pipeline.warmup import warm_up_fully
 
-    warm_up(analyst)
+    warm_up_fully(analyst)
     click.echo(f"The kernels are ready, after {time.monotonic() - started:.1f} s.")

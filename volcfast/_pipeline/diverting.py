@@ -1,14 +1,17 @@
-"""Keeping warnings about the input from being repeated for every day that reads it."""
+"""Holding back the pipeline's warnings, where they would be repeats or about made-up data."""
 
 import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# A logger's filters do not see its children's records, so each module has to be named.
+_WARN_ABOUT_INPUT = ("_sources.problems", "_pipeline.core", "_detect.geometry")
+
 
 @contextmanager
 def diverting_warnings(warnings: dict[str, str]) -> Iterator[None]:
-    """Put this thread's warnings into a dict, by topic, instead of logging them."""
+    """Silence what this thread says about its input, and put the warnings in a dict by topic."""
     thread = threading.get_ident()
 
     def divert(record: logging.LogRecord) -> bool:
@@ -16,10 +19,7 @@ def diverting_warnings(warnings: dict[str, str]) -> Iterator[None]:
             warnings.setdefault(getattr(record, "topic", record.getMessage()), record.getMessage())
         return record.thread != thread
 
-    loggers = [
-        logging.getLogger(f"volcfast.{n}")
-        for n in ("_sources.problems", "_pipeline.core", "_detect.geometry")
-    ]
+    loggers = [logging.getLogger(f"volcfast.{name}") for name in _WARN_ABOUT_INPUT]
     for logger in loggers:
         logger.addFilter(divert)
     try:

@@ -1,0 +1,49 @@
+import gc
+
+import pytest
+
+from tests.recordings import packets, unrest
+from volcfast import InputError, Settings
+from volcfast._live.checkpoint import Checkpoint, decode, encode
+from volcfast._live.intake import Intake, LiveState
+from volcfast._live.network_time import NetworkTime
+from volcfast._pipeline.analyst import Analyst
+from volcfast._time import MINUTE
+
+
+@pytest.fixture(scope="module")
+def saved():
+    """The state in the middle of a tremor."""
+    network, _, blocks = unrest()
+    intake = Intake(Analyst(Settings(), network.stations), LiveState(NetworkTime(MINUTE)))
+    for piece in packets([block.cut(0, network.start_ns + 5 * MINUTE) for block in blocks], 0):
+        intake.offer(piece)
+        intake.process()
+    assert intake.pipeline.ongoing_tremor
+    return encode(Checkpoint(intake.state))
+
+
+def test_a_round_trip_is_exact_and_leaves_no_buffer_for_the_garbage_collector(saved):
+    gc.collect()
+    gc.disable()
+    try:
+        assert encode(decode(saved)) == saved
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: data[:-100], "damaged"),
+        (lambda data: data[:100], "damaged"),
+        (lambda data: data.replace(b'"Clock"', b'"Path"'), "damaged"),
+        (lambda data: data.replace(b'"<f4"', b'"|O"'), "damaged"),
+        (lambda data: b'{"format_version": 1, "state": {"Clock": 5}}', "damaged"),
+        (lambda data: data.replace(b'version": 1', b'version": 2'), "format 2; upgrade"),
+    ],
+)
+def test_a_damaged_or_newer_state_is_refused(saved, change, cause):
+    with pytest.raises(InputError, match=cause):
+        decode(change(saved))
