@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from copy import deepcopy
 
 import numpy as np
 import obspy
@@ -15,13 +16,17 @@ from scipy import signal
 import volcfast
 from benchmarks.recordings import DATA
 from benchmarks.speed.denoising_peers import with_scipy
+from benchmarks.speed.trigger_peer import PeerTrigger
 from volcfast._denoise.filters import bandpass
 from volcfast._detect.impulsive import OnsetPicker
+from volcfast._detect.scales import Scales
+from volcfast._detect.trigger import ChannelTrigger
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.batch import process
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.waveforms import Waveforms
 from volcfast._sources.writing import write_waveforms
+from volcfast._time import SECOND
 from volcfast_kernels.onsets import tick_sums
 
 BAND = (1.0, 15.0)
@@ -63,9 +68,60 @@ def test_read_filter_denoise_and_trigger(race, tmp_path):
     race(title, ours=ours, peers={"ObsPy and SciPy": theirs}, target=4)
 
 
-def test_the_pipeline_against_decoding_alone(race, tmp_path):
+@pytest.mark.parametrize(("together", "target"), [(1, 1), (8, None)])
+def test_one_second_packets(race, together, target):
+    """Ours takes one packet at a time, and also sums each minute's amplitudes.
+
+    Stacking the stations' packets is open only to a peer that has them all, aligned and unbroken.
+    """
+    network, lead_s, total_s = volcano_network(8), 60, 360
+    blocks = network.record([network.source("vt", at, snr_db=30) for at in (100, 250)], total_s)
+    samples, triggers = np.array([block.samples for block in blocks]), []
+    for block in blocks:
+        triggers.append(ChannelTrigger.create(block.channel, Scales(BAND)))
+        triggers[-1].push(block.cut(block.start_ns, block.start_ns + lead_s * SECOND), True)
+        triggers[-1].onsets.clear()
+    groups = [slice(first, first + together) for first in range(0, 8, together)]
+    peers = [PeerTrigger(triggers[group], samples[group, : 100 * lead_s]) for group in groups]
+    seconds = [network.start_ns + second * SECOND for second in range(lead_s, total_s)]
+    packets = [[block.cut(start, start + SECOND) for block in blocks] for start in seconds]
+    stacks = [np.array([packet.samples for packet in second]) for second in packets]
+
+    def ours():
+        running = deepcopy(triggers)
+        for second in packets:
+            for trigger, packet in zip(running, second, strict=True):
+                trigger.push(packet, False)
+        return running
+
+    def theirs():
+        running = deepcopy(peers)
+        for stack in stacks:
+            for peer, group in zip(running, groups, strict=True):
+                peer.push(stack[group])
+        return running
+
+    our_triggers, their_triggers = ours(), theirs()
+    our_levels = [each.levels.pieces[0].samples[-len(seconds) :] for each in our_triggers]
+    their_levels = np.hstack([each.levels for each in their_triggers]).T
+    np.testing.assert_allclose(our_levels, their_levels, rtol=1e-3)
+    our_onsets = [onset for each in our_triggers for onset in each.onsets]
+    ticks, scores = zip(
+        *(o for each in their_triggers for row in each.onsets for o in row), strict=True
+    )
+    assert len(ticks) >= 16
+    assert [onset.time_ns // (SECOND // 10) for onset in our_onsets] == list(ticks)
+    np.testing.assert_allclose([onset.score for onset in our_onsets], scores, rtol=1e-3)
+    peer = "a SciPy loop" if together == 1 else "a SciPy loop over all stations at once"
+    title = "Filter and trigger 8 stations in one-second packets"
+    race(title, ours=ours, peers={peer: theirs}, target=target)
+
+
+@pytest.mark.parametrize(("quakes", "target"), [(1, 0.5), (100, None)])
+def test_the_pipeline_against_decoding_alone(race, tmp_path, quakes, target):
     network = volcano_network(8)
-    paths = write_day(tmp_path, network, [network.source("vt", 40_000)])
+    origins = (np.arange(quakes) + 0.5) * 86400 / quakes
+    paths = write_day(tmp_path, network, [network.source("vt", at, snr_db=30) for at in origins])
     analyst = Analyst(volcfast.Settings(), network.stations)
 
     def ours():
@@ -76,10 +132,12 @@ def test_the_pipeline_against_decoding_alone(race, tmp_path):
             MS3TraceList.from_file(str(path), unpack_data=True)[0][0].numsamples for path in paths
         ]
 
-    assert any(abs(event.time_ns - network.start_ns - 40_000e9) < 1e9 for event in ours())
+    found = np.array([(event.time_ns - network.start_ns) / SECOND for event in ours()])
+    assert np.mean(np.abs(found - origins[:, None]).min(axis=1) < 1) > 0.9
     assert decode() == [8_640_000] * 8
-    title = "The pipeline on a quiet day of 8 stations"
-    race(title, ours=ours, peers={"pymseed decoding alone": decode}, target=0.5, rounds=3)
+    day = "a quiet day" if quakes == 1 else f"a day with {quakes} events, classified and located"
+    title = f"The pipeline on 8 stations: {day}"
+    race(title, ours=ours, peers={"pymseed decoding alone": decode}, target=target, rounds=3)
 
 
 def seconds_for(*arguments, **environment):
@@ -96,17 +154,9 @@ def test_help(record):
 @pytest.mark.skipif(not DATA.is_dir(), reason="no real recordings; set VOLCFAST_DATA")
 def test_the_st_helens_hour_as_a_process(record, tmp_path):
     site = DATA / "sthelens"
-    run = (
-        "run",
-        site / "waveforms",
-        "--stations",
-        site / "stations.csv",
-        "--out",
-        tmp_path / "out",
-    )
-    cold, *warm = (
-        seconds_for(*run, "--threads", 1, NUMBA_CACHE_DIR=str(tmp_path / "cache")) for _ in range(4)
-    )
+    files = (site / "waveforms", "--stations", site / "stations.csv", "--out", tmp_path / "out")
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    cold, *warm = (seconds_for("run", *files, "--threads", 1, **cache) for _ in range(4))
     record(
         "St. Helens hour, first compilation included", f"{cold:.0f} s", target="90 s", met=cold < 90
     )
