@@ -72,7 +72,7 @@ class LearnedLocator:
         return self._server.margins_s
 
     def solve(self, window: EventWindow) -> Solution | None:
-        """The model's own answer, flagged "unfamiliar" if the event is unlike its training set."""
+        """The model's own answer, flagged if the event is unfamiliar or the grid disputes it."""
         scene = self._site.scene(window)
         if scene is None or (solution := self._server.solve(scene)) is None:
             return None
