@@ -9,4 +9,6 @@ import pytest
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-sys.exit(pytest.main([str(Path(__file__).parent / "speed"), "-q", *sys.argv[1:]]))
+sys.exit(
+    pytest.main([str(Path(__file__).parent / "speed"), "-q", "--benchmark-quiet", *sys.argv[1:]])
+)

@@ -3,7 +3,13 @@
 import pytest
 from pytest_benchmark.utils import load_timer
 
+from benchmarks.speed.results import Row, describe_machine, draw_chart, duration, table
+
 _rows = []
+
+
+def pytest_addoption(parser):
+    parser.addoption("--chart", metavar="FILE", help="Also draw the headline ratios as an image.")
 
 
 @pytest.fixture
@@ -13,11 +19,23 @@ def race(benchmark, request):
     Compare the outputs before calling this. Contenders take turns, so a drift in the machine's
     speed hits them all, and the ratio is the fastest peer's best time over our best time.
     `calls` repeats work that is too short to time once. `peer_share` is for a peer too slow to
-    do all of the work: the share that it does.
+    do all of the work: the share that it does. `limit_s` is the least time that this machine
+    needs for the work, and `headline` a short name that puts the race in the chart.
     """
     timer = load_timer(request.config.getoption("benchmark_timer")).target
 
-    def run(title, *, ours, peers, target=None, rounds=5, calls=1, peer_share=1.0):
+    def run(
+        title,
+        *,
+        ours,
+        peers,
+        target=None,
+        rounds=5,
+        calls=1,
+        peer_share=1.0,
+        limit_s=None,
+        headline=None,
+    ):
         best = dict.fromkeys(peers, float("inf"))
 
         def repeat(work):
@@ -35,10 +53,11 @@ def race(benchmark, request):
         our_time = benchmark.stats.stats.min / calls
         peer = min(best, key=best.get)
         ratio = best[peer] / our_time
-        benchmark.extra_info.update(title=title, peers=best, ratio=ratio, target=target)
-        figure = f"{ratio:.2f}x {peer} ({_duration(our_time)} against {_duration(best[peer])})"
-        goal = f"{target:g}x" if target else ""
-        _rows.append((title, figure, goal, ratio >= target if target else None))
+        benchmark.extra_info.update(title=title, peers=best, ratio=ratio, headline=headline)
+        figure = f"{ratio:.2f}x {peer} ({duration(our_time)} against {duration(best[peer])})"
+        wording, met = (f"{target:g}x", ratio >= target) if target else ("", None)
+        share = limit_s and limit_s / our_time
+        _rows.append(Row(title, figure, wording, met, share, headline, ratio, target))
         return ratio
 
     return run
@@ -48,24 +67,16 @@ def race(benchmark, request):
 def record():
     """Add a figure that is not a race, such as a peak memory or a latency, to the table."""
 
-    def add(title, figure, *, target="", met=None):
-        _rows.append((title, figure, target, met))
+    def add(title, figure, *, target="", met=None, share=None):
+        _rows.append(Row(title, figure, target, met, share))
 
     return add
 
 
-def _duration(seconds):
-    for unit, scale in (("s", 1.0), ("ms", 1e-3)):
-        if seconds >= scale:
-            return f"{seconds / scale:.3g} {unit}"
-    return f"{seconds * 1e6:.3g} us"
-
-
-def pytest_terminal_summary(terminalreporter):
+def pytest_terminal_summary(terminalreporter, config):
     if not _rows:
         return
     terminalreporter.section("volcfast against its peers")
-    terminalreporter.line("| Work | Result | Target |\n|---|---|---|")
-    for title, figure, target, met in _rows:
-        verdict = "" if met is None else ", met" if met else ", MISSED"
-        terminalreporter.line(f"| {title} | {figure} | {target}{verdict} |")
+    terminalreporter.line("\n".join([*describe_machine(), "", *table(_rows)]))
+    if path := config.getoption("chart"):
+        draw_chart(_rows, path)

@@ -6,7 +6,6 @@ that frames by hand, and works in pieces that stay in the cache.
 
 import numpy as np
 import scipy.fft
-import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
@@ -40,8 +39,9 @@ def with_scipy_stft(x, rate, noise):
     return signal.istft(spectra, window=TAPER, boundary=False)[1][HOP : HOP + len(x)]
 
 
-@torch.inference_mode()
 def with_torch_stft(x, rate, noise):
+    import torch
+
     padded, inverse_noise, low_pass = map(torch.from_numpy, _prepare(x, rate, noise))
     framing = {
         "n_fft": FRAME,
@@ -68,8 +68,9 @@ def with_scipy(x, rate, noise):
     return out.ravel()[HOP : HOP + len(x)]
 
 
-@torch.inference_mode()
 def with_torch(x, rate, noise):
+    import torch
+
     padded, inverse_noise, low_pass = map(torch.from_numpy, _prepare(x, rate, noise))
     frames, out = padded.unfold(0, FRAME, HOP), torch.zeros_like(padded).view(-1, HOP)
     taper = torch.from_numpy(TAPER)
@@ -80,3 +81,20 @@ def with_torch(x, rate, noise):
         out[first : first + len(back)] += back[:, :HOP]
         out[first + 1 : first + len(back) + 1] += back[:, HOP:]
     return out.ravel()[HOP : HOP + len(x)].numpy()
+
+
+def with_scipy_in_packets(packets, rate, noise):
+    """As `with_scipy`, but finishing each frame as soon as a packet completes it."""
+    padded, inverse_noise, low_pass = _prepare(packets.ravel()[: 49 * HOP], rate, noise)
+    offset = packets[0, 0] - padded[HOP]
+    held, tail, out = padded[:HOP], np.zeros(HOP, np.float32), []
+    for packet in packets:
+        held = np.concatenate([held, np.subtract(packet, offset, dtype=np.float32)])
+        while len(held) >= FRAME:
+            spectrum = scipy.fft.rfft(held[:FRAME] * TAPER, overwrite_x=True)
+            ratio = (spectrum.real**2 + spectrum.imag**2) * inverse_noise
+            spectrum *= _gain(ratio, np.maximum) * low_pass
+            back = scipy.fft.irfft(spectrum, overwrite_x=True) * TAPER
+            out.append(tail + back[:HOP])
+            held, tail = held[HOP:], back[HOP:]
+    return np.concatenate(out[1:])

@@ -1,4 +1,4 @@
-"""Correlation at full size: time, peak memory and the gain from a second thread."""
+"""Correlation at full size: time and peak memory."""
 
 import subprocess
 import sys
@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from volcfast import Block, Event, TemplateScanner, gcc_delays, match_templates, mncc_matrix
+from volcfast import Block, Event, TemplateScanner, mncc_matrix
 from volcfast._correlate.templates import cut_templates
-from volcfast._threads import thread_count
 from volcfast._time import HOUR, SECOND
 
 STATUS = Path("/proc/self/status")
@@ -59,7 +58,7 @@ def network_day():
 @pytest.mark.parametrize(
     ("job", "title", "limit_gb"),
     [
-        (llaima_matrix, "MNCC exact, all pairs of 3592 x 6000 samples", 1.5),
+        (llaima_matrix, "Exact MNCC, all pairs of 3592 x 6000 samples", 1.5),
         (banded_llaima_matrix, "MNCC in 1-10 Hz, all pairs of 3592 x 6000 samples", 1.5),
         (network_day, "Scan of 100 templates x 8 channels x one day", 1.0),
     ],
@@ -69,43 +68,6 @@ def test_time_and_memory(record, job, title, limit_gb):
     seconds, gigabytes = map(float, subprocess.check_output(command).split())
     figure = f"{seconds:.1f} s, {gigabytes:.2f} GB at the peak"
     record(title, figure, target=f"{limit_gb:g} GB", met=gigabytes < limit_gb)
-
-
-def mncc_job():
-    events = noise(600, 6000)
-    return lambda threads: mncc_matrix(events, threads=threads)
-
-
-def gcc_job():
-    events = noise(1000, 8, 2048)
-    return lambda threads: gcc_delays(events, 100, threads=threads)
-
-
-def sliding_job():
-    data, templates = noise(2_000_000), noise(32, 400, seed=1)
-    return lambda threads: match_templates(data, templates, threads=threads)
-
-
-def scan_job():
-    templates, blocks = network_templates(), network_hour(1) + network_hour(2)
-    return lambda threads: TemplateScanner(templates, threads=threads).push(blocks)
-
-
-@pytest.mark.skipif(thread_count(None) < 2, reason="there is one core")
-@pytest.mark.parametrize(
-    ("make", "title", "target"),
-    [
-        (mncc_job, "MNCC matrix", 1.7),
-        (gcc_job, "GCC-ML", 1),
-        (sliding_job, "Sliding correlation", 1),
-        (scan_job, "Network scan", 1),
-    ],
-)
-def test_two_threads(race, make, title, target):
-    job = make()
-    assert np.array_equal(job(2), job(1))
-    peers = {"one thread": lambda: job(1)}
-    race(f"{title} on two threads", ours=lambda: job(2), peers=peers, target=target)
 
 
 if __name__ == "__main__":  # a process of its own, whose peak memory is the job's

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage, signal
 
+from benchmarks.speed.limits import least_seconds, real_fft_flops
 from volcfast import gcc_delays
 
 RATE = 100.0
@@ -48,6 +49,12 @@ def scipy_delays(x, noise, weighting):
     return np.concatenate(delays) / RATE
 
 
+def event_flops(stations, n):
+    """A transform for each station and each pair, and the arithmetic on their n bins."""
+    transform, pairs = real_fft_flops(2 * n), stations * (stations - 1) // 2
+    return stations * (transform + 25 * n) + pairs * (transform + 16 * n)
+
+
 @pytest.mark.parametrize(
     ("weighting", "events", "stations", "n", "target"),
     [
@@ -74,5 +81,8 @@ def test_gcc(race, weighting, events, stations, n, target):
         ours=ours,
         peers={"SciPy": lambda: scipy_delays(x, noise, weighting)},
         target=target,
+        rounds=10 if target > 1 else 5,
         calls=max(1, 20 // events),
+        limit_s=least_seconds(flops=events * event_flops(stations, n), read_bytes=x.nbytes),
+        headline="GCC-ML, against SciPy" if target > 1 and weighting == "ml" else None,
     )

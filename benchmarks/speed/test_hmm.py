@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.speed.limits import least_seconds
 from volcfast._classify.hidden_markov import GaussianHmm, baum_welch, log_likelihoods
 
 hmmlearn = pytest.importorskip("hmmlearn.hmm", reason="hmmlearn is not installed")
@@ -62,7 +63,17 @@ def test_hmm_training(race, count, frames, states, target):
     score = log_likelihoods(sequences, [ours()]).sum()
     assert score == pytest.approx(peer().score(joined, lengths), rel=1e-6)
     title = f"HMM training, {count} x {frames} frames, {states} states"
-    race(title, ours=ours, peers={"hmmlearn": peer}, target=target, rounds=3)
+    # For each frame and state: a density, its exponential and its counts, then three passes over
+    # the transitions. All are float64, which counts double.
+    flops = 2 * ITERATIONS * len(joined) * states * (9 * FEATURES + 25 + 6 * states)
+    race(
+        title,
+        ours=ours,
+        peers={"hmmlearn": peer},
+        target=target,
+        limit_s=least_seconds(flops=flops),
+        headline="HMM training, against hmmlearn" if (count, states) == (200, 5) else None,
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,15 @@
 """MNCC over all lags. The FFT peers get their spectra for free; volcfast starts from samples."""
 
 import numpy as np
-import obspy
 import pytest
-from obspy.signal.cross_correlation import correlate
 from scipy import fft, signal
 
 from benchmarks.recordings import DATA
+from benchmarks.speed.limits import least_seconds, real_fft_flops
 from volcfast import TemplateBank, mncc_matrix
 
 RATE, BAND = 100.0, (1.0, 10.0)
-PEER_ROWS = 8  # the share of a large matrix that a peer is timed on
+PEER_ROWS = 64  # the share of a large matrix that a peer is timed on
 
 
 def simulated(count, n=6000, seed=0):
@@ -21,6 +20,7 @@ def st_helens(count, n=6000):
     """Raw, overlapping minutes of a swarm."""
     if not DATA.is_dir():
         pytest.skip(f"no real recordings at {DATA}; set VOLCFAST_DATA")
+    obspy = pytest.importorskip("obspy", reason="ObsPy is not installed")
     traces = obspy.read(DATA / "sthelens" / "waveforms" / "*")
     rows = np.array([t.data[i : i + n] for t in traces for i in range(0, len(t) - n, n // 3)])
     return rows[np.linspace(0, len(rows) - 1, count).astype(int)].astype(np.float32)
@@ -77,24 +77,35 @@ def test_against_pyfftw(race, record, make, band, target):
     scores, limit = ours(), 1e-3 if band else 1e-4
     for peer in peers.values():
         np.testing.assert_allclose(scores[:PEER_ROWS], peer(), atol=limit)
-    title = f"MNCC {'in 1-10 Hz' if band else 'exact'}, 512 x 512 x 6000 samples, {make.__name__}"
+    name = "MNCC in 1-10 Hz" if band else "Exact MNCC"
+    title = f"{name}, 512 x 512 x 6000 samples, {make.__name__}"
     if band:
         error = np.abs(scores[::4] - mncc_matrix(rows[::4], columns)).max()
         record(f"{title}: largest error", f"{error:.1e}", target="1e-03", met=error <= limit)
-    race(title, ours=ours, peers=peers, target=target, peer_share=PEER_ROWS / len(events))
+    lags = 6000 if band else 12000  # the band needs every second one
+    race(
+        title,
+        ours=ours,
+        peers=peers,
+        target=target,
+        peer_share=PEER_ROWS / len(events),
+        limit_s=least_seconds(flops=scores.size * (real_fft_flops(lags) + 3 * lags)),
+        headline=f"{name}, against pyFFTW" if make is simulated else None,
+    )
 
 
 def test_against_obspy(race):
+    module = pytest.importorskip("obspy.signal.cross_correlation", reason="ObsPy is not installed")
     events, templates = simulated(128), simulated(128, seed=1)
 
     def peer():
-        return [np.abs(correlate(events[0], template, 5999)).max() for template in templates]
+        return [np.abs(module.correlate(events[0], template, 5999)).max() for template in templates]
 
     def ours():
         return mncc_matrix(events, templates, threads=1)
 
     np.testing.assert_allclose(ours()[0], peer(), atol=1e-4)
-    title = "MNCC exact, 128 x 128 x 6000 samples"
+    title = "Exact MNCC, 128 x 128 x 6000 samples"
     race(title, ours=ours, peers={"ObsPy": peer}, target=30, peer_share=1 / len(events))
 
 
@@ -113,7 +124,7 @@ def test_other_shapes(race, rows, columns, n):
         return mncc_matrix(events, templates, threads=1)
 
     np.testing.assert_allclose(ours(), peer(), atol=1e-4)
-    title = f"MNCC exact, {rows} x {columns} x {n} samples"
+    title = f"Exact MNCC, {rows} x {columns} x {n} samples"
     race(title, ours=ours, peers={"SciPy": peer}, target=1, calls=max(1, 30 // rows))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.speed.limits import least_seconds, real_fft_flops
 from volcfast import match_templates
 
 
@@ -35,7 +36,18 @@ def test_against_eqcorrscan(race):
 
     assert np.abs(ours() - peer()).max() < 1e-4
     title = "Sliding correlation, 32 x 400 along 1,000,000 samples"
-    race(title, ours=ours, peers={"EQcorrscan": peer}, target=10)
+    # Each frame of 4096 samples has one transform, and a product and another for each template.
+    frames, scores = len(data) / (4096 - 399), len(templates) * len(data)
+    flops = frames * (33 * real_fft_flops(4096) + 32 * 3 * 4096) + scores
+    race(
+        title,
+        ours=ours,
+        peers={"EQcorrscan": peer},
+        target=10,
+        rounds=10,
+        limit_s=least_seconds(flops=flops, fresh_bytes=4 * scores),
+        headline="Sliding correlation, against EQcorrscan",
+    )
 
 
 @pytest.mark.parametrize(
