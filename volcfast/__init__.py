@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from volcfast._catalog.reading import read_catalog
     from volcfast._classify.model import Classifier
     from volcfast._correlate.bank import TemplateBank
+    from volcfast._correlate.cutting import cut_templates
     from volcfast._correlate.gcc import gcc_delays
     from volcfast._correlate.matching import match_templates
     from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
     from volcfast._correlate.scanner import TemplateScanner
-    from volcfast._correlate.templates import Template, cut_templates
+    from volcfast._correlate.templates import Template
     from volcfast._denoise.denoiser import Denoiser, denoise
     from volcfast._errors import InputError
     from volcfast._event import (
@@ -53,7 +54,7 @@ _HOMES = {
     "TemplateBank": "_correlate.bank",
     "TemplateMatch": "_event",
     "TemplateScanner": "_correlate.scanner",
-    "cut_templates": "_correlate.templates",
+    "cut_templates": "_correlate.cutting",
     "denoise": "_denoise.denoiser",
     "gcc_delays": "_correlate.gcc",
     "match_templates": "_correlate.matching",

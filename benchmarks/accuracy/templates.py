@@ -6,8 +6,8 @@ from benchmarks.recordings import DATA, SITES
 from tests.detection import detect
 from volcfast import Event, read_catalog, read_stations
 from volcfast._catalog.matching import match_events
+from volcfast._correlate.cutting import cut_templates
 from volcfast._correlate.scanner import scan_waveforms
-from volcfast._correlate.templates import cut_templates
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.stations import Inventory
 from volcfast._time import MINUTE, SECOND, to_ns

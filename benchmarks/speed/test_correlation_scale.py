@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from volcfast import Block, Event, TemplateScanner, mncc_matrix
-from volcfast._correlate.templates import cut_templates
+from volcfast._correlate.cutting import cut_templates
 from volcfast._time import HOUR, SECOND
 
 STATUS = Path("/proc/self/status")

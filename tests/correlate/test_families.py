@@ -5,8 +5,8 @@ import pytest
 
 from tests.reference import correlation as reference
 from volcfast import InputError
+from volcfast._correlate.cutting import cut_templates
 from volcfast._correlate.families import find_families, network_similarity
-from volcfast._correlate.templates import cut_templates
 
 
 @pytest.fixture(scope="module")

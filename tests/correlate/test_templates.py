@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from volcfast import Event, InputError, Pick
-from volcfast._correlate.templates import cut_templates
+from volcfast._correlate.cutting import cut_templates
+from volcfast._correlate.templates import channel_weights
 from volcfast._denoise.filters import bandpass
 from volcfast._time import SECOND
 
@@ -45,7 +46,7 @@ def test_a_bad_channel_is_left_out(swarm, spoil):
 def test_a_station_votes_once(swarm):
     extra = [replace(swarm.blocks[0], channel=f"XX.A.{code}") for code in (".HHN", "20.HNZ")]
     (template,) = cut_templates(swarm.events[:1], swarm.blocks + extra, band=swarm.band)
-    assert template.channel_weights() == [0.5, 0.5, 1, 1, 1]
+    assert channel_weights(template) == [0.5, 0.5, 1, 1, 1]
 
 
 @pytest.mark.parametrize(

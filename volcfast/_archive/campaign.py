@@ -9,7 +9,8 @@ from volcfast._archive.day import DayJob, DayResult
 from volcfast._archive.sds import Archive, date_of, files_around, fingerprint
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store import Store
-from volcfast._correlate.templates import Template, cut_templates
+from volcfast._correlate.cutting import cut_templates
+from volcfast._correlate.templates import Template
 from volcfast._errors import InputError
 from volcfast._progress import progress
 from volcfast._tables.stations import Station

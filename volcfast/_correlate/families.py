@@ -1,24 +1,18 @@
 """Grouping events into families of similar waveforms."""
 
-import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from volcfast._atomic import replacing
 from volcfast._block import Block
 from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
 from volcfast._correlate.signals import standardized
-from volcfast._correlate.templates import Template
+from volcfast._correlate.templates import Template, channel_weights
 from volcfast._errors import InputError
-from volcfast._sources.writing import write_waveforms
-from volcfast._tables.writer import write_table
-from volcfast._time import format_time
 
 MOST_EVENTS = 10_000  # about 3 GB while they are compared and clustered
 _FULL_TRUST_STATIONS = 3
@@ -65,10 +59,8 @@ def find_families(
     if len(templates) == 1:
         return Grouping(templates, similarity, [], np.zeros(1, int))
     tree = hierarchy.linkage(1 - squareform(similarity, checks=False), "average")
-    labels, leaves = (
-        hierarchy.fcluster(tree, 1 - threshold, "distance"),
-        hierarchy.leaves_list(tree),
-    )
+    labels = hierarchy.fcluster(tree, 1 - threshold, "distance")
+    leaves = hierarchy.leaves_list(tree)
     groups = [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]
     groups.sort(key=lambda members: (-len(members), members[0]))
     ranks = np.full(len(templates), len(groups))
@@ -88,7 +80,7 @@ def network_similarity(templates: Sequence[Template], threads: int | None = None
     """
     by_channel = defaultdict(list)
     for number, template in enumerate(templates):
-        for trace, weight in zip(template.traces, template.channel_weights(), strict=True):
+        for trace, weight in zip(template.traces, channel_weights(template), strict=True):
             by_channel[trace.channel].append((number, weight, trace.samples))
     total, shared = np.zeros((2, len(templates), len(templates)), np.float32)
     for entries in by_channel.values():
@@ -113,23 +105,3 @@ def _stacks(core: Template, members: Sequence[Template]) -> tuple[Block, ...]:
         stack = (aligned * np.sign(correlations)).mean(axis=0)
         stacks.append((np.abs(correlations).sum(), replace(own, samples=stack)))
     return tuple(stack for _, stack in sorted(stacks, key=lambda pair: -pair[0]))
-
-
-def write_families(folder: str | os.PathLike[str], grouping: Grouping) -> None:
-    """Write families.csv, similarity.npy in the same order, and stacks/family-N.mseed."""
-    events = [template.event for template in grouping.templates]
-    cells: list[list[object]] = [
-        [e.event_id, format_time(e.time_ns), None, None, None] for e in events
-    ]
-    for number, family in enumerate(grouping.families, 1):
-        for member in family.members:
-            likeness = f"{grouping.similarity[member, family.core]:.3f}"
-            cells[member][2:] = number, events[family.core].event_id, likeness
-    header = ["event_id", "time", "family", "core_event_id", "similarity_to_core"]
-    write_table(Path(folder, "families.csv"), header, cells)
-    with replacing(Path(folder, "similarity.npy")) as scratch:
-        np.save(scratch, grouping.similarity)
-    for stale in Path(folder, "stacks").glob("family-*.mseed"):
-        stale.unlink()
-    for number, family in enumerate(grouping.families, 1):
-        write_waveforms(Path(folder, "stacks", f"family-{number}.mseed"), family.stacks)

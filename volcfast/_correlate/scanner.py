@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count, groupby
@@ -13,11 +12,11 @@ import numpy as np
 
 from volcfast._arrays import as_samples, check_rate
 from volcfast._block import Block
-from volcfast._correlate.grid import Grid, filtered, needed_times
+from volcfast._correlate.candidates import Candidate, Criteria, declustered
+from volcfast._correlate.grid import filtered, needed_times
 from volcfast._correlate.matches import matched_event
-from volcfast._correlate.network_sum import Candidate, Criteria, Placed, TemplateGroup
-from volcfast._correlate.templates import LONGEST, SHORTEST, Template
-from volcfast._denoise.filters import check_band
+from volcfast._correlate.network_sum import Placed, TemplateGroup
+from volcfast._correlate.templates import Template, check_templates
 from volcfast._errors import InputError
 from volcfast._event import Event
 from volcfast._sources.traces import block_from_trace
@@ -46,9 +45,6 @@ class TemplateScanner:
             By default it is the lower quartile of the times that templates span across the network.
         window_s: By default 65,536 samples. A match is reported when its window is complete.
         threads: How many to use; by default one per core.
-
-    Attributes:
-        channels: Those that the templates use. Blocks of others are ignored.
     """
 
     def __init__(
@@ -63,8 +59,8 @@ class TemplateScanner:
         threads: int | None = None,
     ) -> None:
         templates = list(templates)
-        self._band, self._grid = _check_templates(templates)
-        self._criteria = _check_criteria(Criteria(mad, min_score, min_channels))
+        self._band, self._grid = check_templates(templates)
+        self._criteria = Criteria(mad, min_score, min_channels)
         self._threads = thread_count(threads)
         self._placed = [Placed.on(self._grid, *numbered) for numbered in enumerate(templates)]
         self._before = max(0, -min(min(each.delays) for each in self._placed))
@@ -79,8 +75,8 @@ class TemplateScanner:
             TemplateGroup(members, self._span, self._before, self._after)
             for members in _grouped(self._placed)
         ]
-        self.channels = sorted({trace.channel for each in templates for trace in each.traces})
-        self._latest_ns = dict.fromkeys(self.channels, -math.inf)
+        self._channels = sorted({trace.channel for each in templates for trace in each.traces})
+        self._latest_ns = dict.fromkeys(self._channels, -math.inf)
         self._waiting: list[tuple[int, int, Block]] = []  # a heap by start time, then arrival
         self._arrivals = count()
         self._in_use: list[Block] = []
@@ -89,6 +85,8 @@ class TemplateScanner:
 
     def push(self, blocks: Any, until_ns: int | None = None) -> list[Event]:
         """Take raw Blocks or ObsPy traces, which are copied, and return the matches now certain.
+
+        Channels that no template uses are ignored.
 
         `until_ns` promises that all data before that time has come. Without it, the scanner waits
         for every channel, and so holds on to the others' data while one is silent.
@@ -155,7 +153,7 @@ class TemplateScanner:
             lambda group: group.find(data, self._criteria), self._groups, self._threads
         )
         matches = []
-        for peak in _declustered(chain.from_iterable(found), self._separation):
+        for peak in declustered(chain.from_iterable(found), self._separation):
             placed, slot = self._placed[peak.template], start + peak.slot
             shift_ns = self._grid.time(slot - self._grid.slot(placed.template.event.time_ns))
             event = matched_event(placed, data, self._before + peak.slot, shift_ns, peak.score)
@@ -213,7 +211,7 @@ def scan_waveforms(
     def within(events: list[Event]) -> list[Event]:
         return [event for event in events if start <= event.time_ns < end]
 
-    for until_ns, blocks in waveforms.batches(*scanner.needed_times(start, end), scanner.channels):
+    for until_ns, blocks in waveforms.batches(*scanner.needed_times(start, end), scanner._channels):
         yield until_ns, within(scanner.push(blocks, until_ns))
     yield min(end, waveforms.end_ns), within(scanner.flush())
 
@@ -225,54 +223,3 @@ def _grouped(placed: Sequence[Placed]) -> Iterator[Sequence[Placed]]:
         members = list(alike)
         groups = math.ceil(len(members) / _GROUP_SIZE)
         yield from (members[first::groups] for first in range(groups))
-
-
-def _declustered(candidates: Iterable[Candidate], separation: int) -> list[Candidate]:
-    """In time order, the candidates that are not close to a stronger one that was kept."""
-    kept: list[Candidate] = []
-    for candidate in sorted(
-        candidates, key=lambda each: (-each.strength, each.slot, each.template)
-    ):
-        at = bisect_left(kept, candidate.slot, key=attrgetter("slot"))
-        neighbours = kept[max(at - 1, 0) : at + 1]
-        if all(abs(other.slot - candidate.slot) >= separation for other in neighbours):
-            kept.insert(at, candidate)
-    return kept
-
-
-def _check_criteria(criteria: Criteria) -> Criteria:
-    if not (0 <= criteria.mad < math.inf and 0 <= criteria.min_score <= 1):
-        raise InputError(
-            f"mad must be at least 0 and min_score from 0 to 1, "
-            f"not {criteria.mad!r} and {criteria.min_score!r}"
-        )
-    if criteria.mad == criteria.min_score == 0:
-        raise InputError("with mad 0, min_score must be above 0, or everything would match")
-    if criteria.min_channels < 1:
-        raise InputError(f"min_channels must be at least 1, not {criteria.min_channels!r}")
-    return criteria
-
-
-def _check_templates(templates: list[Template]) -> tuple[tuple[float, float], Grid]:
-    """The band and grid that the templates share."""
-    if not templates:
-        raise InputError("there are no templates to scan with")
-    for template in templates:
-        name, weights = f"template {template.event.event_id}", template.channel_weights()
-        lengths = {len(trace.samples) for trace in template.traces}
-        if len(lengths) != 1 or not SHORTEST <= min(lengths) <= LONGEST:
-            raise InputError(f"{name} needs traces of one length, {SHORTEST} to {LONGEST} samples")
-        if len({trace.channel for trace in template.traces}) < len(template.traces):
-            raise InputError(f"{name} has a channel twice")
-        if len(weights) != len(template.traces) or not all(0 < w < math.inf for w in weights):
-            raise InputError(f"{name} needs one positive weight per trace")
-        if not all(np.ptp(trace.samples) > 0 for trace in template.traces):
-            raise InputError(f"{name} has a trace that is flat or has missing samples")
-        farthest_ns = max(abs(trace.start_ns - template.event.time_ns) for trace in template.traces)
-        if Grid.at(template.traces[0].sampling_rate).slot(farthest_ns) > _LONGEST_SPAN // 16:
-            raise InputError(f"{name} has a trace far from its event's time")
-    grids = {Grid.at(trace.sampling_rate) for each in templates for trace in each.traces}
-    if len(grids) > 1 or len({tuple(template.band) for template in templates}) > 1:
-        raise InputError("the templates of one scanner must share a band and a sampling rate")
-    grid = grids.pop()
-    return check_band(templates[0].band, float(grid.rate)), grid

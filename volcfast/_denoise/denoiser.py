@@ -9,7 +9,9 @@ from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
 from volcfast._denoise.stretch import FRAME, StretchDenoiser
 from volcfast._errors import InputError
 from volcfast._sources.missing import find_missing, runs_of, zero_run_length
-from volcfast._threads import map_in_threads
+from volcfast._threads import map_in_threads, thread_count
+
+_LONG_ENOUGH_TO_SHARE = 1 << 17  # samples; on shorter signals, threads only wait for the GIL
 
 
 def denoise(
@@ -44,7 +46,9 @@ def denoise(
         own_noise = None if noises is None else noises[row]
         Denoiser(sampling_rate, method=method, noise=own_noise)._run(samples[row], out[row], True)
 
-    map_in_threads(run, list(np.ndindex(samples.shape[:-1])), threads)
+    workers = thread_count(threads)
+    rows = list(np.ndindex(samples.shape[:-1]))
+    map_in_threads(run, rows, workers if samples.shape[-1] >= _LONG_ENOUGH_TO_SHARE else 1)
     return out
 
 

@@ -35,8 +35,9 @@ def command(
     """
     from volcfast._catalog.reading import read_catalog
     from volcfast._correlate import figures
-    from volcfast._correlate.families import check_event_count, find_families, write_families
-    from volcfast._correlate.templates import cut_templates
+    from volcfast._correlate.cutting import cut_templates
+    from volcfast._correlate.families import check_event_count, find_families
+    from volcfast._correlate.family_files import write_families
     from volcfast._sources.waveforms import Waveforms
 
     table = out / "families.csv"

@@ -52,8 +52,8 @@ def command(
     """
     from volcfast._catalog.export import write_catalog
     from volcfast._catalog.reading import read_catalog
+    from volcfast._correlate.cutting import cut_templates
     from volcfast._correlate.scanner import scan_waveforms
-    from volcfast._correlate.templates import cut_templates
     from volcfast._sources.waveforms import Waveforms
 
     if catalog.resolve().with_suffix("") == out.resolve() / "catalog":
