@@ -15,25 +15,31 @@ _KAISER_BETA = 7.0  # aliases are 70 dB down
 
 def resample(samples: np.ndarray, from_rate: float, to_rate: float) -> np.ndarray:
     """Resample (n,) into float32, anti-aliased, with the first sample keeping its time."""
-    ratio = Fraction(from_rate / to_rate).limit_denominator(1000)
-    if ratio == 1 or not len(samples):
+    down, up = _ratio(from_rate, to_rate)
+    if down == up or not len(samples):
         return np.asarray(samples, np.float32)
-    bank, reach = _filter_bank(ratio)
+    bank, reach = _filter_bank(down, up)
     padded = np.empty(len(samples) + bank.shape[1], np.float32)
     padded[:reach], padded[reach + len(samples) :] = samples[0], samples[-1]
     padded[reach : reach + len(samples)] = samples
-    out = np.empty(math.ceil(len(samples) / ratio), np.float32)
-    resample_polyphase(padded, bank, ratio.numerator, out)
+    out = np.empty(-(-len(samples) * up // down), np.float32)
+    resample_polyphase(padded, bank, down, out)
     return out
 
 
+@lru_cache(maxsize=64)
+def _ratio(from_rate: float, to_rate: float) -> tuple[int, int]:
+    """In lowest terms. It is cached, as fractions cost more than resampling an event does."""
+    return Fraction(from_rate / to_rate).limit_denominator(1000).as_integer_ratio()
+
+
 @lru_cache(maxsize=16)
-def _filter_bank(ratio: Fraction) -> tuple[np.ndarray, int]:
+def _filter_bank(down: int, up: int) -> tuple[np.ndarray, int]:
     """Kaiser-windowed sincs, one per output phase, and how many samples they reach back."""
-    stretch = max(float(ratio), 1.0)
+    stretch = max(down / up, 1.0)
     reach = math.ceil(_ZERO_CROSSINGS * stretch)
     taps = LANES * math.ceil((2 * reach + 1) / LANES)
-    offsets = np.arange(taps) - reach - np.arange(ratio.denominator)[:, None] / ratio.denominator
+    offsets = np.arange(taps) - reach - np.arange(up)[:, None] / up
     inside = np.maximum(1 - (offsets / reach) ** 2, 0)
     bank = np.sinc(offsets / stretch) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
     return (bank / bank.sum(axis=1, keepdims=True)).astype(np.float32), reach
