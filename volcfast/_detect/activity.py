@@ -117,17 +117,21 @@ def follow(
 ) -> tuple[int, int | None]:
     """Follow an event that began at frame `start`, given which from `first` on are `alive`.
 
-    Returns its last live frame and, if it is over, the frame at which that became certain. The
-    longer it has lasted, the longer the lull that it survives; none ends it before `open_until`.
+    Returns its last live frame and, if it is over, the frame at which that became certain, which
+    is after `open_until`.
     """
     frames = np.concatenate([[last_alive], first + np.flatnonzero(alive), [first + len(alive)]])
     lived = np.maximum(frames[:-1], last_alive)
-    lulls = np.clip((lived - start) // _LULLS_PER_EVENT, *_LULL_FRAMES)
-    deadlines = np.maximum(lived + lulls, open_until) + 1
+    deadlines = np.maximum(closing_frame(start, lived), open_until + 1)
     over = frames[1:] >= deadlines
     if not over.any():
         return int(lived[-1]), None
     return int(lived[over.argmax()]), int(deadlines[over.argmax()])
+
+
+def closing_frame(start: int, last_alive: int | np.ndarray) -> np.ndarray:
+    """When an event is over unless it revives: the longer it was, the longer a lull it survives."""
+    return last_alive + np.clip((last_alive - start) // _LULLS_PER_EVENT, *_LULL_FRAMES) + 1
 
 
 def alive_level(scales: Scales) -> float:

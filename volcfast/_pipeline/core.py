@@ -60,7 +60,12 @@ class PipelineState:
 
 
 class Pipeline:
-    """`watch` channels, then alternate `push` and `advance`. `advance(END_OF_TIME)` finishes."""
+    """`watch` channels, then alternate `push` and `advance`. `advance(END_OF_TIME)` finishes.
+
+    Attributes:
+        due_ns: How far the data must have come for another `advance` to be worth its cost.
+        is_idle: Whether no event is about to be finished.
+    """
 
     def __init__(
         self,
@@ -71,6 +76,7 @@ class Pipeline:
         wanted_ns: range = ALL_TIME,
     ) -> None:
         self.analyst, self.state = analyst, state or PipelineState()
+        self.due_ns, self.is_idle = -END_OF_TIME, False
         self._threads = thread_count(threads)
         self._wanted_ns = wanted_ns  # events with onsets outside it are not worked out
         self._detector = NetworkDetector(
@@ -127,21 +133,8 @@ class Pipeline:
         oldest_ns = self.undecided_ns - analyst.before_ns
         for channel in state.channels.values():
             channel.history.forget_before(oldest_ns)
+        self._plan_next_advance()
         return events
-
-    @property
-    def is_idle(self) -> bool:
-        """Whether no event is known to be in progress."""
-        return not (self.state.network.episodes or self.state.waiting)
-
-    @property
-    def due_ns(self) -> int:
-        """How far the data must have come for another `advance` to be worth its cost."""
-        state = self.state
-        if state.network.episodes:
-            return state.until_ns
-        idle_until_ns = state.until_ns + _IDLE_FRAMES * self.analyst.scales.hop_ns
-        return min([idle_until_ns, *(each.end_ns + self._tail_ns for each in state.waiting)])
 
     @property
     def undecided_ns(self) -> int:
@@ -177,6 +170,14 @@ class Pipeline:
             self._warn_once(block.channel, block.start_ns, problem)
             return False
         return True
+
+    def _plan_next_advance(self) -> None:
+        state = self.state
+        closing = self._detector.may_close_within(_IDLE_FRAMES + 1)
+        idle_ns = 0 if closing else _IDLE_FRAMES * self.analyst.scales.hop_ns
+        complete = (each.end_ns + self._tail_ns for each in state.waiting)
+        self.due_ns = min([state.until_ns + idle_ns, *complete])
+        self.is_idle = not (closing or state.waiting)
 
     def _check_coordinates(self, block: Block) -> None:
         find, station, time_ns = self.analyst.inventory.find, block.station, block.start_ns
