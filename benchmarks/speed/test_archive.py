@@ -14,7 +14,9 @@ from pymseed import MS3TraceList
 from scipy import signal
 
 import volcfast
-from tests.recordings import shifted, write_sds, write_stations
+from benchmarks.speed.restamping import later
+from tests.processes import stored
+from tests.recordings import write_sds, write_stations
 from volcfast._archive.campaign import plan_days
 from volcfast._archive.day import Recipe, process_day
 from volcfast._archive.sds import Archive, date_of
@@ -28,11 +30,13 @@ FIRST_DAY = NETWORK.start_ns // DAY
 
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):
+    """The same day again and again, from the first of January."""
     folder = tmp_path_factory.mktemp("sds")
     quakes = [NETWORK.source("vt", 900 + 1800 * k, snr_db=30) for k in range(QUAKES)]
-    day = NETWORK.record(quakes, 86400)
-    for number in range(DAYS):
-        write_sds(folder, shifted(day, number * DAY))
+    for path in write_sds(folder, NETWORK.record(quakes, 86400)):
+        first_day = path.read_bytes()
+        for number in range(1, DAYS):
+            path.with_suffix(f".{1 + number:03}").write_bytes(later(first_day, 512, days=number))
     write_stations(folder / "stations.csv", NETWORK.stations)
     return folder
 
@@ -85,13 +89,14 @@ def test_scaling(record, root, tmp_path):
             with suppress(psutil.Error):
                 peak = max(peak, psutil.Process(process.pid).memory_info().rss)
             time.sleep(0.1)
+        seconds = time.perf_counter() - started
         assert process.returncode == 0
-        return time.perf_counter() - started, peak / 1e6
+        assert abs(len(stored(tmp_path / f"{days}-{workers}")) / days - QUAKES) <= 3
+        return seconds, peak / 1e6
 
     (few_s, few_mb), (many_s, many_mb), (two_s, _) = run(DAYS // 10, 1), run(DAYS, 1), run(DAYS, 2)
     figure = f"{many_s / few_s:.1f} times the time; {few_mb:.0f} and {many_mb:.0f} MB"
     met = many_s < 11 * few_s and many_mb < 1.1 * few_mb
     record("Archive: ten times the days", figure, target="11 times, same memory", met=met)
-    gain, further = many_s / two_s, (many_s - few_s) / (two_s - run(DAYS // 10, 2)[0])
+    gain = many_s / two_s
     record(f"Archive: two workers, {DAYS} days", f"{gain:.2f}x one", target="1.7x", met=gain >= 1.7)
-    record("Archive: two workers, per further day", f"{further:.2f}x one")
