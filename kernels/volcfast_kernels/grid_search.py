@@ -139,7 +139,7 @@ def sum_pairs(pyramid: Pyramid, level: int, arrivals: np.ndarray, scores: np.nda
 
 
 @subroutine
-def _threshold(scores: np.ndarray) -> tuple[float, float]:
+def _threshold(scores: np.ndarray) -> tuple[np.float32, np.float32]:
     """Two close scores: the `BEAM` best lie above the first, and no others above the second."""
     highest = splat(0.0)
     for first in range(0, len(scores), LANES):

@@ -27,7 +27,6 @@ class Classifier:
         classes: The labels that it gives, besides "unknown".
         note: The model's own caveat, which every Classification carries.
         margins_s: The seconds of data that it wants before an event's onset and after its end.
-        longest_s: The most signal that it looks at.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
@@ -39,7 +38,6 @@ class Classifier:
         self.classes = judge.classes
         self.note = judge.note
         self.margins_s = (before_s, after_s)
-        self.longest_s = judge.conditioning.window_length / judge.conditioning.sampling_rate
 
     def classify(self, traces: Any, sampling_rate: float | None = None) -> Classification:
         """Label one event from raw data at any rate, gain and offset. Each station has one vote.

@@ -67,12 +67,12 @@ def continue_bandpass(
     if restart:
         state.fill(0.0)
         state[0, :2] = samples[0]
-    feedback, gain = _design(sampling_rate, band, len(state))
+    feedback, gain = design_bandpass(sampling_rate, band, len(state))
     filter_sections(for_kernel(samples), feedback, gain, state, np.empty(CHUNK), out)
 
 
 @lru_cache(maxsize=64)
-def _design(rate: float, band: tuple[float, float], order: int) -> tuple[np.ndarray, float]:
+def design_bandpass(rate: float, band: tuple[float, float], order: int) -> tuple[np.ndarray, float]:
     """Each section's feedback and the overall gain, by the bilinear transform."""
     low, high = np.tan(np.pi * np.array(band) / rate)
     prototype = -np.exp(1j * np.pi * np.arange(1 - order, 1, 2) / (2 * order))  # one of each pair

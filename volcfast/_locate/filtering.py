@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volcfast._block import Block
-from volcfast._denoise.filters import _design, continue_bandpass
+from volcfast._denoise.filters import continue_bandpass, design_bandpass
 from volcfast._denoise.resampling import resample
 from volcfast._locate.scales import Scales
 from volcfast._time import SECOND
@@ -96,5 +96,5 @@ def _lane_filters(band: tuple[float, float], rates: tuple[float, ...]) -> np.nda
     """The `filters` of `add_band_energy`, for channels of these rates."""
     filters = np.zeros((2 * _ORDER + 1, LANES))
     for lane, rate in enumerate(rates):
-        filters[:, lane] = np.append(*_design(rate, _usable_band(band, rate), _ORDER))
+        filters[:, lane] = np.append(*design_bandpass(rate, _usable_band(band, rate), _ORDER))
     return filters

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -41,7 +42,7 @@ def command(files: tuple[Path, ...], model: Path | None, as_json: bool) -> None:
         raise InputError(f"nothing to classify: {damage[0]}")
 
     if as_json:
-        click.echo(json.dumps([{"path": str(p), **vars(each)} for p, each in results], indent=2))
+        click.echo(json.dumps([{"path": str(p), **asdict(each)} for p, each in results], indent=2))
     else:
         rows = ((path, e.label, e.confidence and f"{e.confidence:.2f}") for path, e in results)
         click.echo(format_table(("Path", "Label", "Confidence"), rows))
