@@ -17,6 +17,7 @@ from volcfast._cli.main import main
 
 for arguments in json.loads(sys.argv[1]):
     main(arguments, standalone_mode=False)
+    gc.unfreeze()  # or the kernels would not be listed
     kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
     loaded = [f"{each.py_func.__module__} {types}" for each in kernels for types in each.signatures]
     print("LOADED", json.dumps(loaded))
@@ -40,6 +41,7 @@ def test_warmup_leaves_run_nothing_to_compile_even_if_its_stations_have_closed(t
     warm, after_run = loaded_after(
         tmp_path, "warmup --stations closed.csv", "run data.mseed --stations open.csv --out out"
     )
+    assert any("spectral_gain" in kernel for kernel in after_run)
     assert after_run == warm
 
 
