@@ -20,6 +20,7 @@ from volcfast_kernels.simd import (
     FLAGS,
     FLOATS,
     LANES,
+    emit_call,
     emit_load,
     emit_pointer,
     emit_splat,
@@ -45,6 +46,11 @@ class Real:
 
     def __sub__(self, other: "Real") -> "Real":
         return Real(self.builder, self.builder.fsub(self.value, other.value, flags=FLAGS))
+
+    def less_by_multiplier(self, other: "Real") -> "Real":
+        """Exactly `self - other`, as a multiply-add. The fence hides the -1 from the optimiser."""
+        minus_one = emit_call(self.builder, "arithmetic.fence", self.value.type([-1.0] * LANES))
+        return other * Real(self.builder, minus_one) + self
 
     def __neg__(self) -> "Real":
         return Real(self.builder, self.builder.fneg(self.value, flags=FLAGS))
@@ -73,6 +79,11 @@ class Complex:
             self.real * other.imag + self.imag * other.real,
         )
 
+    def less_by_multiplier(self, other: "Complex") -> "Complex":
+        return Complex(
+            self.real.less_by_multiplier(other.real), self.imag.less_by_multiplier(other.imag)
+        )
+
     def scaled(self, factor: float) -> "Complex":
         return Complex(self.real * factor, self.imag * factor)
 
@@ -94,12 +105,13 @@ def _dft(x: list[Complex]) -> list[Complex]:
     n = len(x)
     if n % 2:
         return _odd_dft(x)
-    half = n // 2
     if n == 2:
         return [x[0] + x[1], x[0] - x[1]]
     even = _dft(x[0::2])
     odd = [value.turned(k, n) for k, value in enumerate(_dft(x[1::2]))]
-    return [even[k] + odd[k] for k in range(half)] + [even[k] - odd[k] for k in range(half)]
+    # A DFT is nearly all additions. Where multipliers are units of their own, they take a share.
+    less = Complex.less_by_multiplier if n == 4 and LANES == 16 else Complex.__sub__
+    return [*map(Complex.__add__, even, odd), *map(less, even, odd)]
 
 
 def _odd_dft(x: list[Complex]) -> list[Complex]:

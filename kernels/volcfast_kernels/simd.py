@@ -101,7 +101,8 @@ def _emit_operand(context: Any, builder: Any, value: Any, given: Any, wanted: Ve
     return emit_splat(builder, context.cast(builder, value, given, wanted.dtype))
 
 
-def _emit_call(builder: Any, name: str, *operands: Any) -> Any:
+def emit_call(builder: Any, name: str, *operands: Any) -> Any:
+    """An LLVM intrinsic whose operands and result are vectors of one type."""
     vector = operands[0].type
     suffix = {"float": "f32", "double": "f64"}[str(vector.element)]
     function_type = ir.FunctionType(vector, [vector] * len(operands))
@@ -326,7 +327,7 @@ def _emit_negation(context: Any, builder: Any, signature: Any, args: Any) -> Any
 
 def _unary(name: str) -> Any:
     def operation(typing: Any, vector: Any) -> Any:
-        return vector(vector), lambda _, builder, __, args: _emit_call(builder, name, args[0])
+        return vector(vector), lambda _, builder, __, args: emit_call(builder, name, args[0])
 
     return intrinsic(operation)
 
