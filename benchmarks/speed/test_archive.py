@@ -6,10 +6,8 @@ import time
 from contextlib import suppress
 
 import numpy as np
-import obspy
 import psutil
 import pytest
-from obspy.signal.trigger import coincidence_trigger
 from pymseed import MS3TraceList
 from scipy import signal
 
@@ -42,6 +40,9 @@ def root(tmp_path_factory):
 
 
 def test_one_day(race, record, root):
+    obspy = pytest.importorskip("obspy", reason="ObsPy is not installed")
+    from obspy.signal.trigger import coincidence_trigger
+
     archive, settings = Archive(root), volcfast.Settings()
     index = archive.index(FIRST_DAY, FIRST_DAY + 2)
     [job], _ = plan_days(

@@ -4,17 +4,18 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from copy import deepcopy
+from functools import cache
+from multiprocessing import get_context
 
 import numpy as np
-import obspy
 import pytest
-from obspy.signal.trigger import classic_sta_lta, trigger_onset
-from pymseed import MS3TraceList
 from scipy import signal
 
 import volcfast
 from benchmarks.recordings import DATA
+from benchmarks.speed.decoders import DECODERS
 from benchmarks.speed.denoising_peers import with_scipy
 from benchmarks.speed.trigger_peer import PeerTrigger
 from volcfast._denoise.filters import bandpass
@@ -38,7 +39,23 @@ def write_day(folder, network, quakes):
     return sorted(folder.iterdir())
 
 
+@pytest.fixture(scope="module")
+def network_day(tmp_path_factory):
+    """Gives 8 stations, the origin times of so many earthquakes, and a day's files."""
+
+    @cache
+    def simulate(quakes):
+        network, origins = volcano_network(8), (np.arange(quakes) + 0.5) * 86400 / quakes
+        sources = [network.source("vt", at, snr_db=30) for at in origins]
+        return network, origins, write_day(tmp_path_factory.mktemp("day"), network, sources)
+
+    return simulate
+
+
 def test_read_filter_denoise_and_trigger(race, tmp_path):
+    obspy = pytest.importorskip("obspy", reason="ObsPy is not installed")
+    from obspy.signal.trigger import classic_sta_lta, trigger_onset
+
     network = volcano_network(1)
     origins = 500 + 900 * np.arange(90)
     [path] = write_day(tmp_path, network, [network.source("vt", at, snr_db=30) for at in origins])
@@ -117,27 +134,31 @@ def test_one_second_packets(race, together, target):
     race(title, ours=ours, peers={peer: theirs}, target=target)
 
 
-@pytest.mark.parametrize(("quakes", "target"), [(1, 0.5), (100, None)])
-def test_the_pipeline_against_decoding_alone(race, tmp_path, quakes, target):
-    network = volcano_network(8)
-    origins = (np.arange(quakes) + 0.5) * 86400 / quakes
-    paths = write_day(tmp_path, network, [network.source("vt", at, snr_db=30) for at in origins])
+@pytest.mark.parametrize("quakes", [1, 100])
+@pytest.mark.parametrize("decoder", ["pymseed", "our own"])
+def test_the_pipeline_against_decoding_alone(race, network_day, quakes, decoder):
+    network, origins, paths = network_day(quakes)
     analyst = Analyst(volcfast.Settings(), network.stations)
 
     def ours():
         return [event for step in process(Waveforms(paths), analyst) for event in step.events]
 
-    def decode():
-        return [
-            MS3TraceList.from_file(str(path), unpack_data=True)[0][0].numsamples for path in paths
-        ]
-
     found = np.array([(event.time_ns - network.start_ns) / SECOND for event in ours()])
     assert np.mean(np.abs(found - origins[:, None]).min(axis=1) < 1) > 0.9
-    assert decode() == [8_640_000] * 8
     day = "a quiet day" if quakes == 1 else f"a day with {quakes} events, classified and located"
-    title = f"The pipeline on 8 stations: {day}"
-    race(title, ours=ours, peers={"pymseed decoding alone": decode}, target=target, rounds=3)
+    # In a process of its own: after other work, pymseed can find its memory already mapped.
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+
+        def decode():
+            return pool.submit(DECODERS[decoder], paths).result()
+
+        assert decode() == [8_640_000] * 8
+        race(
+            f"The pipeline on 8 stations: {day}",
+            ours=ours,
+            peers={f"{decoder} decoding alone": decode},
+            target=0.5 if quakes == 1 else None,
+        )
 
 
 def seconds_for(*arguments, **environment):
