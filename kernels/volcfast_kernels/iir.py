@@ -22,6 +22,7 @@ def _four_sections(work: np.ndarray, count: int, feedback: np.ndarray, state: np
     r1, r2, s1, s2 = state[10], state[11], state[14], state[15]
     for i in range(count):
         x = work[i]
+        # The brackets do not wait for the section before, so more samples overlap.
         p = x - x2 - a2 * p2 - a1 * p1
         q = p - p2 - b2 * q2 - b1 * q1
         r = q - q2 - c2 * r2 - c1 * r1

@@ -13,7 +13,7 @@ from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import LANES, aligned_zeros
 
 MOST_SCORES = 1 << 31  # 8 GB
-_FRAMES_PER_TASK = 48
+_FRAMES_PER_TASK = 96
 _SCORES_PER_THREAD = 1 << 20  # fewer do not repay starting one
 
 

@@ -1,6 +1,8 @@
 """Summing a channel's amplitudes minute by minute."""
 
+import itertools
 import math
+import operator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,8 +23,10 @@ class MinuteSums:
 
     def add_coverage(self, start_ns: int, end_ns: int) -> None:
         for minute in range(start_ns // MINUTE, (end_ns - 1) // MINUTE + 1):
-            covered_ns = min(end_ns, (minute + 1) * MINUTE) - max(start_ns, minute * MINUTE)
-            self._sums_of(minute)[_SECONDS] += covered_ns / SECOND
+            stop_ns = (minute + 1) * MINUTE
+            stop_ns = stop_ns if stop_ns < end_ns else end_ns
+            self._sums_of(minute)[_SECONDS] += (stop_ns - start_ns) / SECOND
+            start_ns = stop_ns
 
     def add_sizes(self, start_ns: int, rate: float, sizes: np.ndarray, tick: int) -> None:
         """Add the summed absolute amplitudes of ticks of `tick` samples, `rate` to a second."""
@@ -44,15 +48,15 @@ class MinuteSums:
         """Remove and return the minutes that end by `before_ns`."""
         rows = []
         for minute in sorted(m for m in self.sums if (m + 1) * MINUTE <= before_ns):
-            seconds, samples, size, frames, *powers = self.sums.pop(minute)
-            coverage = min(round(seconds / 60, 4), 1.0)
-            rsam = size / samples if samples else math.nan
-            thirds = [math.sqrt(power / frames) if frames else math.nan for power in powers]
-            rows.append(AmplitudeRow(channel, minute * MINUTE, coverage, rsam, *thirds))
+            seconds, samples, size, frames, low, middle, high = self.sums.pop(minute)
+            coverage = 1.0 if seconds >= 60 else round(seconds / 60, 4)
+            samples, frames = samples or math.nan, frames or math.nan
+            thirds = math.sqrt(low / frames), math.sqrt(middle / frames), math.sqrt(high / frames)
+            rows.append(AmplitudeRow(channel, minute * MINUTE, coverage, size / samples, *thirds))
         return rows
 
     def _sums_of(self, minute: int) -> list[float]:
-        return self.sums.setdefault(minute, [0.0] * len(_SUMS))
+        return self.sums.get(minute) or self.sums.setdefault(minute, [0.0] * len(_SUMS))
 
 
 def _by_minute(start_ns: int, rate: float, values: np.ndarray) -> list[tuple[int, int, Any]]:
@@ -64,6 +68,6 @@ def _by_minute(start_ns: int, rate: float, values: np.ndarray) -> list[tuple[int
         boundary_ns += MINUTE
     if len(edges) == 1:  # a live packet, as a rule
         return [(first_minute, len(values), np.add.reduce(values, 0, np.float64).tolist())]
-    totals = np.add.reduceat(values, edges, dtype=np.float64).tolist()
-    counts = np.diff([*edges, len(values)]).tolist()
-    return [(first_minute + k, count, totals[k]) for k, count in enumerate(counts) if count]
+    totals = np.add.reduceat(values.astype(np.float64), edges).tolist()
+    counts = map(operator.sub, [*edges[1:], len(values)], edges)
+    return [row for row in zip(itertools.count(first_minute), counts, totals) if row[1]]
