@@ -197,3 +197,10 @@ def test_killed_at_twenty_random_points_it_loses_and_doubles_nothing(stations, o
             wait_until(lambda: len(stored(out)) >= 5)
     assert essence(stored(out)) == expected
     assert len(set(printed)) == len(printed) > 0
+
+
+@pytest.mark.parametrize("option", ["--max-wait", "--stall"])
+def test_a_time_that_is_not_a_number_is_refused(cli, tmp_path, option):
+    result = cli("stream", "-", "--out", tmp_path, option, "nan", input=b"")
+    assert result.exit_code == 2
+    assert "not a number" in result.output

@@ -1,5 +1,6 @@
 """The `volcfast` entry point: finds the commands and turns failures into one line."""
 
+import io
 import logging
 import pkgutil
 import sys
@@ -51,6 +52,8 @@ class _StandardError(logging.Handler):
 def main() -> None:
     """Turn volcano seismograms into a catalogue: denoise, detect, classify, locate."""
     skip_collection_at_exit()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the console's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     for package in ("volcfast", "volcfast_kernels", "volcfast_export"):
         logger = logging.getLogger(package)
         logger.setLevel(logging.INFO)

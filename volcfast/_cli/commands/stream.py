@@ -8,8 +8,9 @@ import click
 
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
+from volcfast._cli.shared import NumberRange
 
-_SECONDS = click.FloatRange(0, 86400, min_open=True)
+_SECONDS = NumberRange(0, 86400, min_open=True)
 
 
 @click.command()
