@@ -34,16 +34,6 @@ class Block:
         """Time of the sample that would follow the last one."""
         return self.time_of(len(self.samples))
 
-    @property
-    def half_sample_ns(self) -> int:
-        """How far a time may stray and still be a sample's own."""
-        return round(SECOND / 2 / self.sampling_rate)
-
-    def follows(self, earlier: "Block") -> bool:
-        """Whether this block carries on where an earlier one ends, at its rate."""
-        same_rate = abs(self.sampling_rate / earlier.sampling_rate - 1) < 1e-4
-        return same_rate and abs(self.start_ns - earlier.end_ns) < self.half_sample_ns
-
     def time_of(self, index: float) -> int:
         """Time of a sample, in nanoseconds."""
         return self.start_ns + round(float(index) * SECOND / self.sampling_rate)
@@ -59,6 +49,17 @@ class Block:
         # The allowance absorbs the rounding of sample times to whole nanoseconds.
         index = math.ceil((time_ns - self.start_ns) * self.sampling_rate / SECOND - 1e-4)
         return min(max(index, 0), len(self.samples))
+
+
+def half_sample_ns(block: Block) -> int:
+    """How far a time may stray and still be a sample's own."""
+    return round(SECOND / 2 / block.sampling_rate)
+
+
+def follows(block: Block, earlier: Block) -> bool:
+    """Whether a block carries on where an earlier one ends, at its rate."""
+    same_rate = abs(block.sampling_rate / earlier.sampling_rate - 1) < 1e-4
+    return same_rate and abs(block.start_ns - earlier.end_ns) < half_sample_ns(block)
 
 
 def station_of(channel: str) -> str:

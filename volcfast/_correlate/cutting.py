@@ -15,6 +15,7 @@ from volcfast._correlate.templates import LONGEST, SHORTEST, Template
 from volcfast._denoise.filters import check_band
 from volcfast._errors import InputError
 from volcfast._event import Event
+from volcfast._sources.clipping import is_clipped
 from volcfast._sources.sensors import choose_channels
 from volcfast._sources.waveforms import Waveforms
 from volcfast._time import format_time, to_ns
@@ -23,8 +24,6 @@ _PERIODS = 4  # of the band's low corner, in a template of the default length
 _LEAD = 0.1  # the share of a template that comes before the arrival
 _LEAST_SEARCH_S = 3.0
 _LEAST_SNR = 2.0
-_CLIPPED_SAMPLES = 5
-_LEAST_CLIPPED_RANGE = 200  # counts; a quieter signal repeats its extreme values by chance
 
 _log = logging.getLogger(__name__)
 
@@ -108,7 +107,8 @@ class _Cutter:
                 continue
             window = samples[arrival - lead :][: self._length].copy()
             trace = Block(channel, grid.time(first + arrival - lead), float(grid.rate), window)
-            if np.isfinite(window).all() and not _is_clipped(blocks, trace):
+            raw = [block.cut(trace.start_ns, trace.end_ns).samples for block in blocks]
+            if np.isfinite(window).all() and not is_clipped(np.concatenate(raw)):
                 traces.append(trace)
         wanted = min(3, len({station_of(channel) for channel in by_channel}))
         return tuple(traces) if len({trace.station for trace in traces}) >= wanted else ()
@@ -134,12 +134,3 @@ def _strongest_window(samples: np.ndarray, length: int, earliest: int, count: in
     best = earliest + int(energies[earliest : earliest + count].argmax())
     clear = whole[best] and energies[best] > _LEAST_SNR**2 * np.quantile(energies[whole], 0.25)
     return best if clear else None
-
-
-def _is_clipped(blocks: list[Block], trace: Block) -> bool:
-    raw = np.concatenate([block.cut(trace.start_ns, trace.end_ns).samples for block in blocks])
-    values, counts = np.unique(raw, return_counts=True)
-    if len(values) < 2 or max(counts[0], counts[-1]) < _CLIPPED_SAMPLES:
-        return False
-    values = values.astype(np.float64)
-    return bool(np.ptp(values) > _LEAST_CLIPPED_RANGE * np.diff(values).min())

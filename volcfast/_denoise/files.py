@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._block import Block, half_sample_ns
 from volcfast._denoise.denoiser import Denoiser
 from volcfast._errors import InputError
 from volcfast._progress import progress
@@ -45,7 +45,7 @@ def _denoise_channel(
 
 def _continues(first: Block, count: int, block: Block) -> bool:
     stray_ns = abs(block.start_ns - first.time_of(count))
-    return block.sampling_rate == first.sampling_rate and stray_ns < first.half_sample_ns
+    return block.sampling_rate == first.sampling_rate and stray_ns < half_sample_ns(first)
 
 
 def _make_denoiser(block: Block, method: str, noise: Waveforms | None) -> Denoiser:

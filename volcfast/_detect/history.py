@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._block import Block, follows
 
 _SMALL = 4096  # samples; live packets are joined up to this, so that there are few pieces
 
@@ -18,7 +18,7 @@ class History:
     def append(self, block: Block) -> None:
         """Keep a block, without copying a large one."""
         last = self.pieces[-1] if self.pieces else None
-        if last and len(last.samples) + len(block.samples) <= _SMALL and block.follows(last):
+        if last and len(last.samples) + len(block.samples) <= _SMALL and follows(block, last):
             self.pieces[-1] = joined([last, block])
         elif len(block.samples):
             self.pieces.append(block)
@@ -37,7 +37,7 @@ class History:
         runs: list[list[Block]] = []
         for piece in self.pieces:
             if piece.start_ns < end_ns and len((part := piece.cut(start_ns, end_ns)).samples):
-                if runs and part.follows(runs[-1][-1]):
+                if runs and follows(part, runs[-1][-1]):
                     runs[-1].append(part)
                 else:
                     runs.append([part])

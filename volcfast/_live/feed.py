@@ -4,7 +4,7 @@ import logging
 from bisect import insort
 from dataclasses import dataclass, field
 
-from volcfast._block import Block
+from volcfast._block import Block, half_sample_ns
 from volcfast._sources.missing import MissingFilter
 from volcfast._time import END_OF_TIME, format_time
 
@@ -56,7 +56,7 @@ class Feed:
                 return
             del self.early[0]
             self.gaps += hole and self.end_ns > -END_OF_TIME
-            fresh = block.cut(self.end_ns - block.half_sample_ns, block.end_ns)
+            fresh = block.cut(self.end_ns - half_sample_ns(block), block.end_ns)
             if len(fresh.samples):
                 self.ready += self.missing.push(fresh)
                 self.end_ns = fresh.end_ns

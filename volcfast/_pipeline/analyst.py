@@ -12,8 +12,9 @@ from volcfast._detect.scales import LONG_SPANS, Scales
 from volcfast._event import Event
 from volcfast._locate.locator import Locator
 from volcfast._locate.velocity import chosen_velocity
-from volcfast._pipeline.measuring import is_clipped, measure
+from volcfast._pipeline.measuring import measure
 from volcfast._settings import FILE_SETTINGS, Settings
+from volcfast._sources.clipping import is_clipped
 from volcfast._tables.stations import Inventory, Station
 from volcfast._time import SECOND, format_time, to_ns
 from volcfast._window import Detection, EventWindow
@@ -66,10 +67,11 @@ class Analyst:
         triggered = {pick.channel for pick in detection.onsets}
         heard = [trace for trace in window.traces if trace.channel in triggered]
         lasting = detection.end_ns - detection.onset_ns >= _TRACKED_FRAMES * self.scales.hop_ns
+        span = detection.onset_ns, detection.end_ns
         flags = {
             "emergent": not detection.impulsive,
             "overlapping": detection.follows or detection.cut_short,
-            "clipped": any(is_clipped(t.cut(detection.onset_ns, detection.end_ns)) for t in heard),
+            "clipped": any(is_clipped(t.cut(*span).samples) for t in heard),
             "truncated": all(t.end_ns <= detection.end_ns + 2 * self.scales.hop_ns for t in heard),
         }
         return Event(

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from volcfast._amplitudes import AmplitudeRow
-from volcfast._block import Block, is_horizontal, sensor_of, station_of
+from volcfast._block import Block, half_sample_ns, is_horizontal, sensor_of, station_of
 from volcfast._detect.clock import Clock, nominal_rate
 from volcfast._detect.episodes import NetworkState
 from volcfast._detect.history import History, joined
@@ -37,7 +37,7 @@ class Channel:
         """The live samples from a time on, as few blocks on the grid, and which follow a gap."""
         runs: list[tuple[list[Block], bool]] = []
         for block in blocks:
-            if block.start_ns < (first_ns := earliest_ns - block.half_sample_ns):
+            if block.start_ns < (first_ns := earliest_ns - half_sample_ns(block)):
                 block = block.cut(first_ns, block.end_ns)
             for live in self.flatlines.push(block) if len(block.samples) else ():
                 placed, restart = self.clock.place(live)

@@ -10,8 +10,6 @@ from volcfast._detect.scales import LONG_SPANS, Scales
 from volcfast._event import Measurements
 from volcfast._window import Detection
 
-_CLIPPED_SAMPLES = 4  # at one extreme value, which a free waveform hardly ever repeats
-_CLIPPED_COUNTS = 100  # and far enough out for that not to be the digitiser's coarseness
 _BINS_PER_THIRD = 8  # at least, in the band's lowest and narrowest third
 
 
@@ -24,18 +22,6 @@ def measure(detection: Detection, traces: Sequence[Block], scales: Scales) -> Me
     peak = float(np.abs(signal.samples).max())
     dominant, index = _spectral_character(signal, scales.band)
     return Measurements(signal.channel, peak, dominant, index, float(10 * np.log10(ratio)))
-
-
-def is_clipped(trace: Block) -> bool:
-    """Whether raw samples pile up at their highest or lowest value."""
-    samples = trace.samples
-    if len(samples) <= _CLIPPED_SAMPLES:
-        return False
-    piled = any(
-        np.count_nonzero(samples == extreme) >= _CLIPPED_SAMPLES
-        for extreme in (samples.min(), samples.max())
-    )
-    return piled and len(np.unique(samples)) > _CLIPPED_COUNTS
 
 
 def _signal_and_ratio(detection: Detection, trace: Block, scales: Scales) -> tuple[Block, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from volcfast._arrays import GAP_MARKER, as_samples, for_kernel
-from volcfast._block import Block
+from volcfast._block import Block, follows
 from volcfast_kernels.gap_probe import may_hold_gaps
 
 _ZERO_RUN_S = 1.0
@@ -60,7 +60,7 @@ class MissingFilter:
         if len(block.samples) == 0:
             return []
         released = []
-        if self.held is not None and block.follows(self.held):
+        if self.held is not None and follows(block, self.held):
             join = np.ma.concatenate if np.ma.isMaskedArray(block.samples) else np.concatenate
             samples = join([self.held.samples, block.samples])
             start_ns = block.time_of(-len(self.held.samples))
