@@ -70,11 +70,15 @@ def draw_chart(rows, path):
     names, ratios = [row.headline for row in rows], [row.ratio for row in rows]
     figure = Figure(figsize=(10, 1.1 + 0.42 * len(rows)), layout="constrained")
     speed, limit = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
-    speed.barh(names, ratios, color="#2a6f97")
-    speed.plot([row.goal for row in rows], names, "|", color="#c1440e", ms=20, mew=2.5)
+    goals = [row.goal for row in rows]
+    speed.hlines(names, goals, ratios, color="#8d99ae")
+    speed.plot(goals, names, "|", color="#c1440e", ms=14, mew=2.5, label="Target")
+    speed.plot(ratios, names, "o", color="#2a6f97", ms=8, label="Measured")
     for row in rows:
-        speed.text(max(row.ratio, row.goal), row.headline, f"  {row.ratio:.1f}x", va="center")
-    speed.set(xlabel="Times the peer's speed; the mark is the target", xmargin=0.1)
+        speed.text(max(row.ratio, row.goal), row.headline, f"   {row.ratio:.2g}x", va="center")
+    speed.set(xlabel="Times the peer's speed", xscale="log", xmargin=0.12)
+    speed.xaxis.set_major_formatter("{x:g}x")
+    speed.legend(loc="upper left", frameon=False)
     shares = limit.barh(names, [100 * (row.share or 0) for row in rows], color="#8d99ae")
     limit.bar_label(shares, [f" {row.share:.0%}" if row.share else "" for row in rows])
     limit.set(xlabel="Percent of the machine's limit", xlim=(0, 100))

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.speed.limits import least_seconds
 from benchmarks.speed.location_peers import CoarseToFine, EveryNode, ScipyLocator
 from tests.locate.simulated import BAND, UNIFORM
 from tests.locate.simulated import record as simulate
@@ -20,6 +21,8 @@ torch = pytest.importorskip("torch", reason="torch is not installed")
 from benchmarks.speed.classification_peers import STARTER_METHOD, train_both  # noqa: E402
 
 PEER = "NumPy, SciPy and eager torch"
+# Rough counts for the starter: its graphs; its resampling, filters and transforms; the locator.
+STARTER_FLOPS = 7e6 + 5e6 + 6e6
 SEARCHES = {CoarseToFine: "coarse to fine on both sides", EveryNode: "against every node"}
 
 
@@ -84,6 +87,7 @@ def assert_same_origin(ours, theirs, tolerance):
 @pytest.mark.parametrize("method", [STARTER_METHOD, "fusion", "dnn"])
 def test_classify_and_locate(method, classifiers, locators, race):
     (classify, peer_classify), (search, locate, peer_locate) = classifiers(method), locators
+    shipped = method == STARTER_METHOD and search is CoarseToFine
     race(
         f"Classify ({method}) and locate one 8-station event, {SEARCHES[search]}",
         ours=lambda: (classify(), locate()),
@@ -91,6 +95,8 @@ def test_classify_and_locate(method, classifiers, locators, race):
         target=20 if search is CoarseToFine and method != "dnn" else None,
         rounds=10,
         calls=10,
+        limit_s=least_seconds(flops=STARTER_FLOPS) if shipped else None,
+        headline="Classify and locate, against SciPy and torch" if shipped else None,
     )
 
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from copy import deepcopy
 from functools import cache
@@ -15,7 +16,7 @@ from scipy import signal
 
 import volcfast
 from benchmarks.recordings import DATA
-from benchmarks.speed.decoders import DECODERS
+from benchmarks.speed.decoders import DECODERS, with_volcfast
 from benchmarks.speed.denoising_peers import with_scipy
 from benchmarks.speed.trigger_peer import PeerTrigger
 from volcfast._denoise.filters import bandpass
@@ -158,6 +159,8 @@ def test_the_pipeline_against_decoding_alone(race, network_day, quakes, decoder)
             ours=ours,
             peers={f"{decoder} decoding alone": decode},
             target=0.5 if quakes == 1 else None,
+            limit_s=min(timeit.repeat(lambda: with_volcfast(paths), number=1, repeat=5)),
+            headline=f"A network-day, against {decoder} decoding alone" if quakes == 1 else None,
         )
 
 
