@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import obspy
 import pytest
@@ -63,6 +66,26 @@ def test_a_gap_stays_a_gap_and_rings_at_neither_edge(filler):
     out = volcfast.denoise(x, 100)
     np.testing.assert_array_equal(out[15_000:16_000], 0 if filler == 0 else np.nan)
     assert np.abs(np.delete(out, np.s_[15_000:16_000])).max() < 60
+
+
+@pytest.mark.parametrize("gap", [0, 500])
+def test_a_masked_array_can_be_the_first_that_a_process_denoises(gap):
+    """Numba refuses a masked array, but only until it has met a plain one of the same type."""
+    script = f"""if True:
+        import numpy as np, volcfast
+        x = np.ma.array(np.random.default_rng(0).standard_normal(20_000), mask=False)
+        x[9000 : 9000 + {gap}] = np.ma.masked
+        out = volcfast.denoise(x, 100)
+        np.testing.assert_array_equal(out, volcfast.denoise(x.filled(np.nan), 100))
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_a_matrix_is_a_row_per_signal():
+    x = noise(2000).reshape(2, -1)
+    np.testing.assert_array_equal(volcfast.denoise(np.asmatrix(x), 100), volcfast.denoise(x, 100))
 
 
 def test_a_huge_burst_leaves_later_output_unharmed():

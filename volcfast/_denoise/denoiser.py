@@ -37,7 +37,9 @@ def denoise(
         float32, shaped like `x`. Only "butterworth" keeps a constant offset. Gaps stay gaps:
         missing samples come back as NaN, and long runs of zeros as zeros.
     """
-    samples = as_real_array(x, "x")
+    given = as_real_array(x, "x")
+    # Kernels take plain arrays. Gaps that are not masked are found later, in a single pass.
+    samples = as_samples(given, "x") if np.ma.is_masked(given) else np.asarray(given)
     _check(sampling_rate, method)
     noises = None if noise is None else _per_signal(as_samples(noise, "noise"), samples.shape)
     out = np.empty(samples.shape, np.float32)
