@@ -77,6 +77,16 @@ def test_stream_state_format_1_resumes(piped, out, expected):
     assert [each[:2] for each in essence(stored(out))] == [each[:2] for each in expected]
 
 
+def test_a_store_resumes_whose_starter_had_the_same_weights_in_another_graph(piped, out, expected):
+    """A retrained starter must fail this: then delete it, with the entry in `_SAME_ANSWERS`."""
+    piped(DATA[: 512 * (len(RECORDS) // 2)])
+    earlier = "json_set(json, '$.model', '27ff69a149505f32')"
+    with closing(sqlite3.connect(out / "catalog.sqlite")) as database, database:
+        database.execute(f"UPDATE facts SET json = {earlier} WHERE name = 'settings'")
+    assert piped(DATA)[0] == 0
+    assert essence(stored(out)) == expected
+
+
 def test_a_backlog_may_come_one_station_after_another(piped, out, expected):
     piped(b"".join(record for _, record in sorted(RECORDS, key=lambda each: each[0])))
     assert essence(stored(out)) == expected

@@ -20,11 +20,18 @@ from volcfast._time import SECOND, format_time, to_ns
 from volcfast._window import Detection, EventWindow
 
 _TRACKED_FRAMES = 60  # an event this long is also located in sliding windows
+# The starter's file, and the same weights in a slower graph, by whose hash stores know them both.
+_SAME_ANSWERS = {"10c6b39c5a6e905b": "27ff69a149505f32"}
 
 
 def event_id(onset_ns: int) -> str:
     """The onset to the millisecond, so that reprocessing gives an event the same name."""
     return "vf" + format_time(onset_ns)[:23].replace("-", "").replace(":", "")
+
+
+def _identity(path: Path) -> str:
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    return _SAME_ANSWERS.get(digest, digest)
 
 
 class Analyst:
@@ -58,7 +65,7 @@ class Analyst:
         facts = asdict(self.settings) | {"model": self.settings.model or STARTER}
         for name in FILE_SETTINGS:
             if facts[name]:
-                facts[name] = hashlib.sha256(Path(facts[name]).read_bytes()).hexdigest()[:16]
+                facts[name] = _identity(Path(facts[name]))
         return facts
 
     def analyse(self, window: EventWindow, expected: Iterable[str]) -> Event:
