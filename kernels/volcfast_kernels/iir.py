@@ -22,11 +22,11 @@ def _four_sections(work: np.ndarray, count: int, feedback: np.ndarray, state: np
     r1, r2, s1, s2 = state[10], state[11], state[14], state[15]
     for i in range(count):
         x = work[i]
+        p = x - x2 - a2 * p2 - a1 * p1  # the difference comes first, to cancel an offset exactly
         # The brackets do not wait for the section before, so more samples overlap.
-        p = x - x2 - a2 * p2 - a1 * p1
-        q = p - p2 - b2 * q2 - b1 * q1
-        r = q - q2 - c2 * r2 - c1 * r1
-        s = r - r2 - d2 * s2 - d1 * s1
+        q = p - (p2 + b2 * q2) - b1 * q1
+        r = q - (q2 + c2 * r2) - c1 * r1
+        s = r - (r2 + d2 * s2) - d1 * s1
         work[i] = s
         x1, x2, p1, p2, q1, q2, r1, r2, s1, s2 = x, x1, p, p1, q, q1, r, r1, s, s1
     state[0], state[1], state[2], state[3], state[6], state[7] = x1, x2, p1, p2, q1, q2
