@@ -30,7 +30,7 @@ from volcfast_kernels.simd import (
     where,
 )
 
-REACH = 16  # room beyond a function's ends, for reading between its samples
+_REACH = 16  # room beyond a function's ends, for reading between its samples
 MAGNITUDE, POSITIVE = 0x7FFFFFFF, -1  # the bits of a value that make its height
 
 _GROUP = 64  # samples, one for each bit of a word
@@ -46,9 +46,9 @@ class Function(NamedTuple):
 
 def new_function(size: int) -> Function:
     """Room for `size` values, a multiple of 64."""
-    memory = aligned_zeros(size + 2 * REACH + size // _GROUP * LANES)
+    memory = aligned_zeros(size + 2 * _REACH + size // _GROUP * LANES)
     found = np.empty(size + 2 + size // _GROUP, np.int32)
-    return Function(memory[REACH:][:size], memory[2 * REACH + size :], found)
+    return Function(memory[_REACH:][:size], memory[2 * _REACH + size :], found)
 
 
 @intrinsic

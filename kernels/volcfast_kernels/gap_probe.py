@@ -18,6 +18,7 @@ def may_hold_gaps(samples: np.ndarray, marker: int, spacing: int, zeros: int) ->
     for first in range(0, len(samples), _PIECE):
         count, piece, doubts = min(_PIECE, len(samples) - first), address(samples, first), False
         for i in range(count):
+            # A sample less itself is zero unless it is NaN or infinite, for integers too.
             doubts |= (piece[i] <= lowest) | (piece[i] - piece[i] != 0)
         while probe < first + count and run < zeros:
             run = run + 1 if piece[probe - first] == 0 else 0

@@ -20,8 +20,8 @@ from volcfast_kernels.vector_math import log2
 PLAIN, PHAT, SCOT, ML, ML_SHORT = range(5)
 SMOOTHING = 4  # a power spectrum is averaged over this many pairs of bins on each side
 POWER_FLOOR = 1e-10  # rounding errors lie below it
-LEAST_GAIN, MOST_GAIN = 1e-20, 1e6  # of noise over signal, which keeps weights within float32
-LEAST_SIGNAL = 0.1  # the share of a bin's power that counts as signal however loud the noise
+_LEAST_GAIN, _MOST_GAIN = 1e-20, 1e6  # of noise over signal, which keeps weights within float32
+_LEAST_SIGNAL = 0.1  # the share of a bin's power that counts as signal however loud the noise
 
 _PHASES = 16  # points per sample at which a peak is sought
 _SINCS = sinc_table(_PHASES)
@@ -105,7 +105,7 @@ def _noise_gain(deviation: float, norm: float, length: int) -> float:
     """The noise's energy over a window, in units of the signal's; 0 if it is unknown."""
     if deviation == 0 or norm == 0:
         return 0.0
-    return min(max(length * (deviation / norm) ** 2, LEAST_GAIN), MOST_GAIN)
+    return min(max(length * (deviation / norm) ** 2, _LEAST_GAIN), _MOST_GAIN)
 
 
 @inline
@@ -118,7 +118,7 @@ def _shape(spectrum: Any, power: Any, bins: int, rule: int, noise: Any, noise_ga
             per_noise = 1.0 / (load(noise, i) * noise_gain + white)
             ratio = load(power, i) * per_noise
             if rule == ML:
-                ratio = maximum(ratio - 1.0, ratio * LEAST_SIGNAL)
+                ratio = maximum(ratio - 1.0, ratio * _LEAST_SIGNAL)
             gain, divisor = sqrt(ratio * per_noise), (ratio + 0.5 if rule == ML else ratio)
         elif rule != PLAIN:
             gain = 1.0 / sqrt(load(power, i))

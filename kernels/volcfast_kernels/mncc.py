@@ -15,7 +15,7 @@ from volcfast_kernels.jit import inline, kernel
 from volcfast_kernels.simd import LANES, address, lane_sum, load, splat
 from volcfast_kernels.sinc import value_at
 
-TOLERANCE = 8e-4  # a pair takes the short cut only if its error is bounded by this
+_TOLERANCE = 8e-4  # a pair takes the short cut only if its error is bounded by this
 
 
 class Setup(NamedTuple):
@@ -87,6 +87,7 @@ def _refined_peak(
 ) -> tuple[float, int]:
     """As `_exact_peak`, given the function only at the coarse lags."""
     phases = len(setup.sincs)
+    # On the sincs' fine grid, coarse lags are `phases` points apart and whole lags `per_lag`.
     per_lag = phases * setup.coarse_plan.bins // setup.plan.bins
     start, stop = -(-first * per_lag // phases), (last - 1) * per_lag // phases + 1
     peak, peak_index = 0.0, first
@@ -111,9 +112,10 @@ def _find_crests(coarse: Function, start: int, stop: int, slack: float, setup: S
     cosine = 2 * setup.dip**2 - 1  # of the phase from one coarse lag to the next
     values, found, count = address(coarse.values, 0), address(coarse.found, 0), 0
     for k in range(find_at_least(coarse, start, stop, MAGNITUDE, least)):
-        i = found[count] = found[k]
+        i = found[count] = found[k]  # kept only if `count` moves on, which spares a branch
         sign = np.float32(1) if values[i] > 0 else np.float32(-1)
         crest, beside = sign * values[i], max(sign * values[i - 1], sign * values[i + 1])
+        # That cosine's amplitude, squared, is crest**2 + rise**2 / (1 - cosine**2).
         rise = max(beside + 2 * slack - crest * cosine, 0.0)
         reaches = rise * rise >= (height * height - (crest + slack) ** 2) * (1 - cosine * cosine)
         count += (beside <= crest + slack) & reaches
@@ -134,8 +136,8 @@ def _pair_peak(
     zero_lag = bins - rows.lengths[i] // 2 + columns.lengths[j] // 2
     first = zero_lag + max(earliest, -search.max_lag)
     last = zero_lag + min(latest, search.max_lag) + 1
-    has_coarse_lag = (last - first - 1) * size >= 2 * bins
-    if has_coarse_lag and rows.leaks[i] * columns.leaks[j] <= TOLERANCE:
+    has_coarse_lag = (last - first - 1) * size >= 2 * bins  # never without a short cut: size is 0
+    if has_coarse_lag and rows.leaks[i] * columns.leaks[j] <= _TOLERANCE:
         row, column = address(rows.coarse, size * i), address(columns.coarse, size * j)
         correlate(row, column, values, setup.coarse_plan)
         slack = rows.slacks[i] * columns.slacks[j] * bins

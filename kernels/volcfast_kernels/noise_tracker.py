@@ -22,16 +22,16 @@ from volcfast_kernels.simd import (
     where,
 )
 
-MEMORY = 300  # frames
-CREEP = 1e-4  # per frame
-FRAME_HOLD = 1.5  # recent frames' power over the noise
-BIN_HOLD = 2.2  # a bin's recent power over its noise
-DOUBT = 30.0  # over the frames averaged so far: added to BIN_HOLD while the estimate is rough
-CLIP = 6.0  # noise exceeds this once in 400 values, and a burst must not linger in the averages
-RESTART_LEVEL = 0.4  # an early estimate that proves this far too high was made inside an event
-RESTART_FRAMES = 8.0
-SILENCE = 1e-6
-FLOOR = 1e-35
+_MEMORY = 300  # frames
+_CREEP = 1e-4  # per frame
+_FRAME_HOLD = 1.5  # recent frames' power over the noise
+_BIN_HOLD = 2.2  # a bin's recent power over its noise
+_DOUBT = 30.0  # over the frames averaged so far: added to _BIN_HOLD while the estimate is rough
+_CLIP = 6.0  # noise exceeds this once in 400 values, and a burst must not linger in the averages
+_RESTART_LEVEL = 0.4  # an early estimate that proves this far too high was made inside an event
+_RESTART_FRAMES = 8.0  # what such an estimate then counts for
+_SILENCE = 1e-6  # a frame this far below the noise is a dead stretch, and teaches nothing
+FLOOR = 1e-35  # the least noise power, which float32 can still divide by
 
 
 class NoiseTracker(NamedTuple):
@@ -57,22 +57,22 @@ def compare_with_noise(powers: Any, tracker: NoiseTracker, ratios: Any) -> float
 @inline
 def learn_noise(ratios: Any, level: float, tracker: NoiseTracker) -> None:
     """Update the noise from what `compare_with_noise` gave for the next frame."""
-    if level < SILENCE:
+    if level < _SILENCE:
         return
     counters = address(tracker.counters, 0)
     averaged, seen = counters[0], counters[1] + 1
-    recent_level = counters[2] + 0.25 * (min(level, CLIP) - counters[2])
-    if recent_level < RESTART_LEVEL and seen < 2 * MEMORY:
-        averaged = min(averaged, RESTART_FRAMES)
-    quiet = recent_level < FRAME_HOLD
+    recent_level = counters[2] + 0.25 * (min(level, _CLIP) - counters[2])
+    if recent_level < _RESTART_LEVEL and seen < 2 * _MEMORY:
+        averaged = min(averaged, _RESTART_FRAMES)
+    quiet = recent_level < _FRAME_HOLD
     if quiet:
-        averaged = min(averaged + 1, MEMORY)
+        averaged = min(averaged + 1, _MEMORY)
     counters[0], counters[1], counters[2] = averaged, seen, recent_level
 
-    hold, rate = (BIN_HOLD + DOUBT / averaged) * quiet, 1 / averaged
+    hold, rate = (_BIN_HOLD + _DOUBT / averaged) * quiet, 1 / averaged
     for k in range(0, len(tracker.power), LANES):
-        ratio, recent = minimum(load(ratios, k), CLIP), load(tracker.recent, k)
-        change = where(recent < hold, (ratio - 1) * rate, CREEP)
+        ratio, recent = minimum(load(ratios, k), _CLIP), load(tracker.recent, k)
+        change = where(recent < hold, (ratio - 1) * rate, _CREEP)
         power = load(tracker.power, k)
         store(tracker.power, k, maximum(power + power * change, FLOOR))
         store(tracker.recent, k, recent + (ratio - recent) * 0.1)

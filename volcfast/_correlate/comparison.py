@@ -22,11 +22,12 @@ from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import aligned_zeros
 from volcfast_kernels.sinc import TAPS, interpolation_error, sinc_table
 
-FILTER_ORDER = 5  # ten poles, as published
+_FILTER_ORDER = 5  # ten poles, as published
 NO_LAGS = np.empty((0, 0), np.int32)
 
 _OVERSAMPLING = 2.4  # the coarse lags' Nyquist frequency over the band's top, at least
-_SHORT_CUT_SHARES = (1 / 16, 3 / 4)  # of all lags: with more, the short cut would save nothing
+_LEAST_COARSE_SHARE = 1 / 16  # of all lags: with fewer, each peak has many lags to interpolate
+_MOST_COARSE_SHARE = 3 / 4  # with more, the short cut would save nothing
 _LONGEST = 1 << 24
 _ROWS_PER_TASK = 16
 _SAMPLES_PER_THREAD = 1 << 21  # of correlation functions; fewer do not repay starting one
@@ -44,7 +45,7 @@ class Comparison:
         self._band = None if band is None else check_band(band, self._rate)
         self._max_lag = lag_limit(max_lag_s, self._rate, _LONGEST)
         self._band_top = self._band[1] / self._rate if self._band else 0.5
-        self._coarse_share = max(2 * _OVERSAMPLING * self._band_top, _SHORT_CUT_SHARES[0])
+        self._coarse_share = max(2 * _OVERSAMPLING * self._band_top, _LEAST_COARSE_SHARE)
 
     def frame_size(self, row_lengths: np.ndarray, column_lengths: np.ndarray) -> int:
         """The size of frame in which signals of these lengths do not wrap around."""
@@ -57,7 +58,7 @@ class Comparison:
         spread = longest - int(min(row_lengths.min(), column_lengths.min()))
         limited = max(longest + self._max_lag + 1, spread + 2 * self._max_lag + 2)
         needed = min(rows + columns, limited)
-        if self._coarse_share <= _SHORT_CUT_SHARES[1]:
+        if self._coarse_share <= _MOST_COARSE_SHARE:
             needed += math.ceil(2 * TAPS / self._coarse_share)  # no sinc may reach a frame's end
         return frame_size(needed)
 
@@ -102,11 +103,11 @@ class Comparison:
     def _coarse_size(self, size: int) -> int:
         """The short cut's frame size, or `size` if there is no short cut."""
         coarse_size = frame_size(math.ceil(self._coarse_share * size))
-        return coarse_size if coarse_size <= _SHORT_CUT_SHARES[1] * size else size
+        return coarse_size if coarse_size <= _MOST_COARSE_SHARE * size else size
 
     def _load(self, rows: np.ndarray, frames: np.ndarray) -> None:
         if self._band:
-            rows = bandpass(standardized(rows)[0], self._rate, self._band, order=FILTER_ORDER)
+            rows = bandpass(standardized(rows)[0], self._rate, self._band, order=_FILTER_ORDER)
         standardize_into(rows, frames, frames.shape[1] // 2 - rows.shape[1] // 2)
 
 
@@ -124,6 +125,7 @@ def share_out(count: int, samples_each: int, threads: int | None) -> tuple[list[
 
 @lru_cache(maxsize=16)
 def _setup(size: int, coarse_size: int, band_top: float) -> mncc.Setup:
+    """The kernel's tables, for a band that ends at `band_top` cycles per sample."""
     plan, coarse_plan = frame_plan(size), frame_plan(coarse_size)
     step = size / coarse_size
     order = np.argsort(plan.frequencies)
@@ -132,6 +134,7 @@ def _setup(size: int, coarse_size: int, band_top: float) -> mncc.Setup:
     dip, weights = math.cos(math.pi * band_top * step), aligned_zeros((2, plan.bins))
     if step > 1:
         weights[0] = interpolation_error(plan.frequencies * step)
+        # Half a coarse step from its crest, a bin above the band has fallen below `dip` by this.
         turns = np.minimum(np.abs(plan.frequencies) * step, 1)
         weights[1] = np.maximum(dip - np.cos(np.pi * turns), 0)
     sincs = sinc_table(size // math.gcd(size, coarse_size))

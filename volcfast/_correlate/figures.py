@@ -8,7 +8,7 @@ from matplotlib.patches import Rectangle
 
 from volcfast._correlate.families import Grouping
 
-MOST_ROWS = 30  # families in a figure that gives each a row
+_MOST_ROWS = 30  # families in a figure that gives each a row
 _MOST_PIXELS = 1500
 
 
@@ -33,7 +33,7 @@ def timeline_figure(grouping: Grouping) -> Figure:
     """When each of the largest families was active."""
     figure, axes = _row_per_family(grouping)
     times = np.array([each.event.time_ns for each in grouping.templates], "datetime64[ns]")
-    for row, family in enumerate(grouping.families[:MOST_ROWS]):
+    for row, family in enumerate(grouping.families[:_MOST_ROWS]):
         axes.plot(times[family.members], np.full(len(family.members), row), "|-", lw=0.5, ms=9)
     locator = AutoDateLocator()
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
@@ -44,7 +44,7 @@ def timeline_figure(grouping: Grouping) -> Figure:
 def stacks_figure(grouping: Grouping) -> Figure:
     """Each of the largest families' stack, on its most coherent channel."""
     figure, axes = _row_per_family(grouping)
-    for row, family in enumerate(grouping.families[:MOST_ROWS]):
+    for row, family in enumerate(grouping.families[:_MOST_ROWS]):
         stack = family.stacks[0]
         seconds = np.arange(len(stack.samples)) / stack.sampling_rate
         axes.plot(seconds, row - 0.45 * stack.samples / np.abs(stack.samples).max(), lw=0.8)
@@ -55,7 +55,7 @@ def stacks_figure(grouping: Grouping) -> Figure:
 
 
 def _row_per_family(grouping: Grouping) -> tuple[Figure, Axes]:
-    shown = grouping.families[:MOST_ROWS]
+    shown = grouping.families[:_MOST_ROWS]
     figure = Figure(figsize=(9, 1.4 + 0.4 * len(shown)), layout="constrained")
     axes = figure.subplots()
     labels = [f"{number} ({len(family.members)})" for number, family in enumerate(shown, 1)]

@@ -12,7 +12,7 @@ from volcfast_kernels import sliding
 from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.simd import LANES, aligned_zeros
 
-MOST_SCORES = 1 << 31  # 8 GB
+_MOST_SCORES = 1 << 31  # 8 GB
 _FRAMES_PER_TASK = 96
 _SCORES_PER_THREAD = 1 << 20  # fewer do not repay starting one
 
@@ -89,8 +89,8 @@ def _check_shapes(samples: np.ndarray, lengths: np.ndarray) -> None:
         raise InputError(
             f"the templates ({lengths[0]} samples) are longer than the data ({len(samples)})"
         )
-    if len(lengths) * len(samples) > MOST_SCORES:
+    if len(lengths) * len(samples) > _MOST_SCORES:
         raise InputError(
             f"{len(lengths)} templates along {len(samples)} samples are over the limit of "
-            f"{MOST_SCORES} scores; split the data, or use TemplateScanner"
+            f"{_MOST_SCORES} scores; split the data, or use TemplateScanner"
         )

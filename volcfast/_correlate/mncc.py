@@ -11,7 +11,7 @@ from volcfast._errors import InputError
 from volcfast._progress import progress
 from volcfast._threads import map_in_threads
 
-MOST_PAIRS = 1 << 29  # held in memory: 2 GB of scores
+_MOST_PAIRS = 1 << 29  # held in memory: 2 GB of scores
 _TILE_SAMPLES = 1 << 23  # of signals, whose spectra are held at one time
 _TILE_LENGTH_RATIO = 1.5  # longest over shortest, so that short signals get short frames
 
@@ -100,9 +100,9 @@ class _Matrix:
         self.shape = len(self._rows.lengths), len(self._columns.lengths)
 
     def allocate(self, dtype: type) -> np.ndarray:
-        if self.shape[0] * self.shape[1] > MOST_PAIRS:
+        if self.shape[0] * self.shape[1] > _MOST_PAIRS:
             raise InputError(
-                f"a {self.shape[0]} x {self.shape[1]} matrix is over the limit of {MOST_PAIRS} "
+                f"a {self.shape[0]} x {self.shape[1]} matrix is over the limit of {_MOST_PAIRS} "
                 "pairs in memory; give mncc_matrix a memory-mapped `out`"
             )
         return np.empty(self.shape, dtype)
