@@ -4,6 +4,8 @@ Each library has two: one on its own STFT functions, as most people would write 
 that frames by hand, and works in pieces that stay in the cache.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,15 +16,20 @@ AT_ONCE = 512  # frames
 TAPER = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
 
 
+@cache
+def _low_pass(rate):
+    sections = signal.butter(4, 25, fs=rate, output="sos")
+    response = signal.sosfreqz(sections, np.linspace(0, np.pi, HOP + 1))[1]
+    return (np.abs(response) ** 2).astype(np.float32)
+
+
 def _prepare(x, rate, noise):
     frames = sliding_window_view(noise - noise.mean(), FRAME)[::HOP] * TAPER
     power = (np.abs(scipy.fft.rfft(frames)) ** 2).mean(axis=0)
     power = np.convolve(np.pad(power, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-    sections = signal.butter(4, 25, fs=rate, output="sos")
-    low_pass = np.abs(signal.sosfreqz(sections, np.linspace(0, np.pi, HOP + 1))[1]) ** 2
     centred = np.subtract(x, np.float32(x[: 49 * HOP].mean()), dtype=np.float32)
     padded = np.pad(centred, (HOP, FRAME + -len(x) % HOP), "reflect", reflect_type="odd")
-    return padded, (1 / power).astype(np.float32), low_pass.astype(np.float32)
+    return padded, (1 / power).astype(np.float32), _low_pass(rate)
 
 
 def _gain(ratio, maximum):

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(LANES <= 8, reason="this CPU has no AVX-512 to l
 
 
 @pytest.mark.parametrize("topic", ["denoising", "gcc", "mncc", "sliding", "hmm", "event"])
-def test_no_race_is_lost(topic, record, tmp_path):
+def test_on_avx2(topic, record, tmp_path):
     suite, saved = Path(__file__).with_name(f"test_{topic}.py"), tmp_path / "races.json"
     command = [sys.executable, "-m", "pytest", "-q", suite, "--benchmark-json", saved]
     done = subprocess.run(command, env=os.environ | AVX2, capture_output=True, text=True)

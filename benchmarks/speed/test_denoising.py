@@ -1,3 +1,4 @@
+import timeit
 from importlib.util import find_spec
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 import volcfast
 from benchmarks.speed import denoising_peers as peer
 from benchmarks.speed.limits import least_seconds, real_fft_flops
+from benchmarks.speed.results import duration
 from volcfast._simulate.network import volcano_network
 
 DAY = 8_640_000
@@ -63,6 +65,15 @@ def test_other_shapes(race, counts, shape):
     title = f"`mwf` denoising of {shape[0]} x {shape[1]:,} samples"
     rivals = contenders(np.resize(counts, shape), counts[:6000], BY_HAND)
     race(title, **rivals, target=1, rounds=rounds, calls=calls)
+
+
+@pytest.mark.parametrize("method", ["mwf", "smooth"])
+def test_a_day_with_tracked_noise(record, counts, method):
+    def ours():
+        return volcfast.denoise(counts, 100, method=method, threads=1)
+
+    seconds = min(timeit.repeat(ours, number=1, repeat=10))
+    record(f"`{method}` denoising of a channel-day, tracking the noise", duration(seconds))
 
 
 def test_one_second_packets(race, counts):

@@ -8,16 +8,21 @@ from benchmarks.speed.limits import least_seconds, real_fft_flops
 from volcfast import gcc_delays
 
 RATE = 100.0
+RUMBLE = 0.3  # loud enough that unweighted correlation fails the comparison
 
 
 def make_events(events, stations, n):
-    """A common signal below 25 Hz, delayed by up to a twentieth of the window, and noise."""
+    """A common signal below 25 Hz, delayed by up to a twentieth of the window, and red noise."""
     rng, frequencies = np.random.default_rng(0), fft.rfftfreq(n)
     source = fft.rfft(rng.standard_normal((events, 1, n))) * (frequencies < 0.25)
     delays = rng.uniform(0, n / 20, (events, stations, 1))
     x = fft.irfft(source * np.exp(-2j * np.pi * frequencies * delays), n)
-    noise = 0.3 * rng.standard_normal((stations, n))
-    return (x + 0.3 * rng.standard_normal(x.shape)).astype(np.float32), noise.astype(np.float32)
+
+    def noise(*shape):
+        rumble = signal.lfilter([1], [1, -0.95], rng.standard_normal((*shape, n)))
+        return 0.3 * rng.standard_normal((*shape, n)) + RUMBLE * rumble
+
+    return (x + noise(events, stations)).astype(np.float32), noise(stations).astype(np.float32)
 
 
 def scipy_delays(x, noise, weighting):

@@ -82,7 +82,7 @@ def test_against_pyfftw(race, record, make, band, target):
     if band:
         error = np.abs(scores[::4] - mncc_matrix(rows[::4], columns)).max()
         record(f"{title}: largest error", f"{error:.1e}", target="1e-03", met=error <= limit)
-    lags = 6000 if band else 12000  # the band needs every second one
+    lags = 12000 * (2 * band[1] / RATE if band else 1)  # the fewest that hold the band
     race(
         title,
         ours=ours,
