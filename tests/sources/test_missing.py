@@ -6,7 +6,7 @@ import pytest
 
 from tests.sources.made_up import assert_blocks, joined, noise, part
 from volcfast import Block
-from volcfast._sources.missing import FlatlineFilter, MissingFilter, split_missing
+from volcfast._sources.missing import FlatlineFilter, MissingFilter, find_missing, split_missing
 
 
 @pytest.mark.parametrize(
@@ -68,3 +68,11 @@ def test_a_flatline_is_dropped_after_its_first_second_in_blocks_of_any_size(size
     parts = [whole.cut(whole.time_of(i), whole.time_of(i + size)) for i in range(0, 2000, size)]
     kept = np.concatenate([live.samples for each in parts for live in flatlines.push(each)])
     np.testing.assert_array_equal(kept, np.delete(samples, np.r_[800, 1300:1900]))
+
+
+def test_a_run_of_zeros_across_two_pieces_is_found(monkeypatch):
+    monkeypatch.setattr("volcfast._sources.missing._PIECE", 500)
+    for start in range(390, 510):
+        samples = np.ones(1200, np.int16)
+        samples[start : start + 100] = 0
+        np.testing.assert_array_equal(find_missing(samples, 100.0), samples == 0)

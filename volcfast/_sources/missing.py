@@ -11,6 +11,7 @@ from volcfast_kernels.gap_probe import may_hold_gaps
 _ZERO_RUN_S = 1.0
 _ZERO_RUN_SAMPLES = 20
 _PROBES_PER_RUN = 6
+_PIECE = 1 << 19  # samples looked at together, which bounds the copy that an odd type needs
 
 
 def zero_run_length(sampling_rate: float) -> int:
@@ -26,9 +27,7 @@ def missing_value(dtype: np.dtype) -> float:
 def find_missing(samples: np.ndarray, sampling_rate: float) -> np.ndarray | None:
     """A mask of the missing samples in a 1-D array, or None if a quick look shows none."""
     shortest = zero_run_length(sampling_rate)
-    # A long run of zeros covers several probes in a row, which a signal hardly ever does.
-    probing = (GAP_MARKER, shortest // _PROBES_PER_RUN, _PROBES_PER_RUN)
-    if not (np.ma.is_masked(samples) or may_hold_gaps(for_kernel(np.asarray(samples)), *probing)):
+    if not (np.ma.is_masked(samples) or _looks_gapped(np.asarray(samples), shortest)):
         return None
     marked = as_samples(samples, "samples")
     missing = np.isnan(marked)
@@ -36,6 +35,15 @@ def find_missing(samples: np.ndarray, sampling_rate: float) -> np.ndarray | None
     for first, last in runs[runs[:, 1] - runs[:, 0] >= shortest]:
         missing[first:last] = True
     return missing
+
+
+def _looks_gapped(samples: np.ndarray, shortest: int) -> bool:
+    """A long run of zeros covers several probes in a row, which a signal hardly ever does."""
+    for first in range(0, len(samples), _PIECE):
+        piece = for_kernel(samples[first : first + _PIECE + shortest])
+        if may_hold_gaps(piece, GAP_MARKER, shortest // _PROBES_PER_RUN, _PROBES_PER_RUN):
+            return True
+    return False
 
 
 def split_missing(block: Block, first: int = 0, last: int | None = None) -> list[Block]:
