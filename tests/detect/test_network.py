@@ -29,11 +29,19 @@ def test_finds_impulsive_and_emergent_events_with_their_ends(stations):
     assert np.all(np.delete(ends - onsets, 2) < 30)
 
 
-def test_separates_a_swarm():
-    network, origins = volcano_network(6), np.arange(80, 280, 10)
+@pytest.mark.parametrize("stations", [6, 24])
+def test_separates_a_swarm(stations):
+    network, origins = volcano_network(stations), np.arange(80, 280, 10)
     sources = [network.source("vt", t, depth_km=1.0, snr_db=25) for t in origins]
     onsets = spans(network, network.record(sources, 320))[:, 0]
     np.testing.assert_allclose(onsets, origins + 0.8, atol=0.6)
+
+
+def test_a_large_network_does_not_take_a_coda_for_more_events():
+    network, origins = volcano_network(40), np.arange(70, 400, 60)
+    sources = [network.source("lp", t, snr_db=24) for t in origins]
+    onsets = spans(network, network.record(sources, 430))[:, 0]
+    np.testing.assert_allclose(onsets, origins + 0.8, atol=1.0)
 
 
 def test_tremor_goes_on_beneath_an_earthquake():

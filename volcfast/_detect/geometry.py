@@ -1,6 +1,7 @@
 """Which delays between stations a source can produce."""
 
 import logging
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ _UNKNOWN_DELAY_PERIODS = 12  # for a station without coordinates
 _VELOCITY_ERROR = 0.08  # as a share of a predicted delay
 _GRID_ERROR = 0.01  # apertures
 _FEWEST_TO_TEST = 5  # a source has four free coordinates, so it can fit any four onsets
+_USUAL_CHOICES = math.comb(10, 5)  # the most that the networks on which thresholds were set offer
 
 # Trial sources in apertures: dense beneath the network, sparse out to distant ones.
 _ACROSS = 0.3 * np.sinh(np.linspace(-2.8, 2.8, 32))
@@ -89,9 +91,14 @@ class Geometry:
         return kept + [onset for onset in others if onset.channel not in rows]
 
     def chance_of_fit(self, group: Sequence[Onset]) -> float:
-        """Roughly how often as many unrelated onsets would fit one source."""
+        """Roughly how often as many unrelated onsets would fit one source.
+
+        A large network offers so many choices of stations that some fit in any coda or tremor.
+        """
         placed = sum(onset.channel in self._rows for onset in group)
-        return min(2 * self._tolerance_s * SECOND / self.span_ns, 1.0) ** max(placed - 3, 0)
+        each = min(2 * self._tolerance_s * SECOND / self.span_ns, 1.0)
+        choices = max(math.comb(len(self._rows), placed) / _USUAL_CHOICES, 1.0)
+        return choices * each ** max(placed - 3, 0)
 
     def could_be_s_waves(self, group: Sequence[Onset], earlier: Sequence[Onset]) -> bool:
         """Whether the group repeats the earlier one's delays, stretched by about Vp / Vs."""
