@@ -121,15 +121,22 @@ def test_tremor_is_announced_while_it_lasts():
     assert announced[events[2].event_id] < 60 < events[2].duration_s
 
 
-def test_idling_between_events_delays_none_of_them(monkeypatch):
+def interrupted_tremor():
+    quakes = [NETWORK.source("vt", at, snr_db=50) for at in (200, 261, 322, 383, 392, 401)]
+    return NETWORK.record([NETWORK.source("tremor", 100, duration_s=300), *quakes], 480)
+
+
+@pytest.mark.parametrize("record", [lambda: BLOCKS, interrupted_tremor], ids=["unrest", "tremor"])
+def test_idling_between_events_delays_none_of_them(monkeypatch, record):
+    pieces = sorted(packets(record(), 12, longest_s=1), key=lambda piece: piece.end_ns)
+
     def releasing_packets():
-        monitor, pieces = Monitor(stations=NETWORK.stations), packets(BLOCKS, 12, longest_s=1)
-        pieces.sort(key=lambda piece: piece.end_ns)
+        monitor = Monitor(stations=NETWORK.stations)
         return [number for number, piece in enumerate(pieces) for _ in monitor.push(piece)]
 
     idling = releasing_packets()
     monkeypatch.setattr("volcfast._pipeline.core._IDLE_FRAMES", 0)
-    assert len(idling) == 5
+    assert len(idling) >= 5
     assert idling == releasing_packets()
 
 

@@ -122,14 +122,14 @@ def follow(
     """
     frames = np.concatenate([[last_alive], first + np.flatnonzero(alive), [first + len(alive)]])
     lived = np.maximum(frames[:-1], last_alive)
-    deadlines = np.maximum(closing_frame(start, lived), open_until + 1)
+    deadlines = np.maximum(_closing_frame(start, lived), open_until + 1)
     over = frames[1:] >= deadlines
     if not over.any():
         return int(lived[-1]), None
     return int(lived[over.argmax()]), int(deadlines[over.argmax()])
 
 
-def closing_frame(start: int, last_alive: int | np.ndarray) -> np.ndarray:
+def _closing_frame(start: int, last_alive: np.ndarray) -> np.ndarray:
     """When an event is over unless it revives: the longer it was, the longer a lull it survives."""
     return last_alive + np.clip((last_alive - start) // _LULLS_PER_EVENT, *_LULL_FRAMES) + 1
 

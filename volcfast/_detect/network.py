@@ -60,14 +60,6 @@ class NetworkDetector:
         frame = self.state.frame or 0
         return [each for each in self.state.episodes if self._episodes.is_tremor(each, frame)]
 
-    def may_close_within(self, frames: int) -> bool:
-        """Whether an open episode could die away in so many more frames."""
-        hop_ns, limit = self.scales.hop_ns, (self.state.frame or 0) + frames
-        return any(
-            activity.closing_frame(episode.onset_ns // hop_ns, episode.last_alive) <= limit
-            for episode in self.state.episodes
-        )
-
     def advance(self, until_ns: int) -> list[Detection]:
         """The detections that have ended, given that all data before `until_ns` was pushed."""
         state, hop_ns, delay = self.state, self.scales.hop_ns, self._episodes.delay

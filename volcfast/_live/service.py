@@ -110,8 +110,8 @@ class Service:
     def _read_feed(self, queue: Queue) -> None:
         """Queue the packets, and then None or the error that ended them.
 
-        Waking up costs more than a packet does, so unless an event is about to be finished, a
-        pause lets live packets gather.
+        Waking up costs more than a packet does, so while no event is in progress, a pause lets
+        live packets gather.
         """
         try:
             asked = math.inf  # the first packet may begin a backlog

@@ -64,7 +64,7 @@ class Pipeline:
 
     Attributes:
         due_ns: How far the data must have come for another `advance` to be worth its cost.
-        is_idle: Whether no event is about to be finished.
+        is_idle: Whether no event is known to be in progress.
     """
 
     def __init__(
@@ -173,11 +173,11 @@ class Pipeline:
 
     def _plan_next_advance(self) -> None:
         state = self.state
-        closing = self._detector.may_close_within(_IDLE_FRAMES + 1)
-        idle_ns = 0 if closing else _IDLE_FRAMES * self.analyst.scales.hop_ns
+        # An event in progress can be cut short by the next one at any moment.
+        idle_ns = 0 if state.network.episodes else _IDLE_FRAMES * self.analyst.scales.hop_ns
         complete = (each.end_ns + self._tail_ns for each in state.waiting)
         self.due_ns = min([state.until_ns + idle_ns, *complete])
-        self.is_idle = not (closing or state.waiting)
+        self.is_idle = not (state.network.episodes or state.waiting)
 
     def _check_coordinates(self, block: Block) -> None:
         find, station, time_ns = self.analyst.inventory.find, block.station, block.start_ns
