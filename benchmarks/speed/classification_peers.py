@@ -108,13 +108,35 @@ class ScipyFusion(ScipyClassifier):
         self.matcher = ScipyMatcher(model, self.conditioning, self.frame // 2) if matching else None
 
     def scores(self, windows, recorded, events, contrasts):
-        six = [reference.six_features(x, self.rate, good_size(len(x)), self.level) for x in events]
+        six = [self.six_features(event) for event in events]  # their lengths differ
         values = [np.log(np.column_stack([six, list(map(len, events)), contrasts]) + 1e-3)]
         if self.matcher:
             values += [*self.matcher.correlations(windows), self.matcher.deficits(events)]
         pictures = torch.from_numpy(self.pictures(windows, recorded))
         self.networks[1](pictures)  # the strangeness, which only decides whether to say "unknown"
         return self.networks[0](pictures, torch.from_numpy(np.hstack(values, dtype=np.float32)))
+
+    def six_features(self, event):
+        count, size, energy = len(event), good_size(len(event)), event @ event
+        amplitudes = np.sort(np.abs(event)) / np.sqrt(energy / count)
+        spectrum = fft.rfft(event, size)
+        sizes = np.abs(spectrum)
+        peaks = np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] > sizes[2:])) + 1
+        highest = peaks[sizes[peaks].argsort()[-5:]]
+        smooth = event
+        for _ in range(self.level - 1):
+            smooth = np.convolve(smooth, reference.SMOOTH)[1::2]
+        detail = np.convolve(smooth, reference.DETAIL)[1::2]
+        spectrum[1:-1] *= 2
+        analytic = fft.ifft(spectrum, size)[:count]
+        return (
+            amplitudes[-1],
+            amplitudes.sum() / count,
+            (amplitudes[(count - 1) // 2] + amplitudes[count // 2]) / 2,
+            highest.sum() / len(highest) * self.rate / size,
+            detail @ detail / energy,
+            abs((analytic / np.abs(analytic)).sum()) / count,
+        )
 
     def pictures(self, windows, recorded):
         powers = self.weights @ frame_powers(windows, self.taper, self.hop)[:, :FRAMES].mT

@@ -70,7 +70,7 @@ def test_read_filter_denoise_and_trigger(race, tmp_path):
         tick_sums(clean, 10, squares, sizes)
         picker = OnsetPicker(5)
         picker.restart(0)
-        return clean, np.array([tick for tick, _ in picker.push(squares)]) / 10
+        return clean, np.array([tick for tick, score in picker.push(squares) if score > 8]) / 10
 
     def theirs():
         counts = obspy.read(path, format="MSEED")[0].data
@@ -82,6 +82,7 @@ def test_read_filter_denoise_and_trigger(race, tmp_path):
     assert np.abs(our_signal - their_signal).max() < 1e-4 * np.abs(their_signal).max()
     for onsets in (our_onsets, their_onsets):
         assert np.mean(np.abs(onsets - origins[:, None] - 1.5).min(axis=1) < 2.5) > 0.9
+        assert len(onsets) < 1.5 * len(origins)
     title = "Read, filter, denoise and trigger a Steim-2 channel-day"
     race(title, ours=ours, peers={"ObsPy and SciPy": theirs}, target=4)
 
@@ -146,6 +147,7 @@ def test_the_pipeline_against_decoding_alone(race, network_day, quakes, decoder)
 
     found = np.array([(event.time_ns - network.start_ns) / SECOND for event in ours()])
     assert np.mean(np.abs(found - origins[:, None]).min(axis=1) < 1) > 0.9
+    assert len(found) <= 1.1 * quakes + 1
     day = "a quiet day" if quakes == 1 else f"a day with {quakes} events, classified and located"
     # In a process of its own: after other work, pymseed can find its memory already mapped.
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
