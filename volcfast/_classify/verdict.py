@@ -69,6 +69,8 @@ class Judge:
     def _count(self, voters: list[Voter]) -> tuple[np.ndarray, float]:
         """The weighted means of the stations' scores (classes,) and of their strangeness."""
         scores, strangeness = self._scorer([voter.signal for voter in voters])
+        if len(voters) == 1:
+            return scores[0], 0.0 if strangeness is None else strangeness[0]
         weights = [voter.weight for voter in voters]
         shares = np.divide(weights, sum(weights))
         return shares @ scores, 0.0 if strangeness is None else shares @ strangeness

@@ -1,6 +1,7 @@
 """The stacked autoencoder: FFT magnitudes through a few sigmoid layers."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,13 +24,18 @@ def magnitudes(signals: Sequence[Signal], conditioning: Conditioning) -> np.ndar
     The paper denoises first. By default the band-pass stands in for that, and square roots keep
     the weaker bins from vanishing.
     """
-    size = _PADDING_STEP * good_size(-(-conditioning.window_length // _PADDING_STEP))
-    plan, scratch = lone_fft.lone_plan(size), aligned_zeros(2 * size + lone_fft.scratch_size(size))
-    rows = np.empty((len(signals), min(_BINS, size // 2 + 1)), np.float32)
-    for signal, row in zip(signals, rows, strict=True):
+    plan = _plan(conditioning.window_length)
+    scratch = aligned_zeros(2 * plan.size + lone_fft.scratch_size(plan.size))
+    rows = np.empty((len(signals), min(_BINS, plan.size // 2 + 1)), np.float32)
+    for index, signal in enumerate(signals):
         window = _denoised(signal, conditioning) if conditioning.published else signal.window
-        unit_magnitudes(window, plan, scratch, row)
+        unit_magnitudes(window, plan, scratch, rows[index])
     return rows if conditioning.published else np.sqrt(rows, out=rows)
+
+
+@lru_cache(maxsize=16)
+def _plan(length: int) -> lone_fft.LonePlan:
+    return lone_fft.lone_plan(_PADDING_STEP * good_size(-(-length // _PADDING_STEP)))
 
 
 def _denoised(signal: Signal, conditioning: Conditioning) -> np.ndarray:
