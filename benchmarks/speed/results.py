@@ -75,10 +75,11 @@ def draw_chart(rows, path):
     speed.plot(goals, names, "|", color="#c1440e", ms=14, mew=2.5, label="Target")
     speed.plot(ratios, names, "o", color="#2a6f97", ms=8, label="Measured")
     for row in rows:
-        speed.text(max(row.ratio, row.goal), row.headline, f"   {row.ratio:.2g}x", va="center")
-    speed.set(xlabel="Times the peer's speed", xscale="log", xmargin=0.12)
+        side = "left" if row.ratio >= row.goal else "right"  # away from the target
+        speed.text(row.ratio, row.headline, f"   {row.ratio:.2g}x   ", ha=side, va="center")
+    speed.set(xlabel="Times the peer's speed", xscale="log", xmargin=0.14)
     speed.xaxis.set_major_formatter("{x:g}x")
-    speed.legend(loc="upper left", frameon=False)
+    speed.legend(loc="center left", frameon=False)
     shares = limit.barh(names, [100 * (row.share or 0) for row in rows], color="#8d99ae")
     limit.bar_label(shares, [f" {row.share:.0%}" if row.share else "" for row in rows])
     limit.set(xlabel="Percent of the machine's limit", xlim=(0, 100))
