@@ -77,9 +77,9 @@ def draw_chart(rows, path):
     for row in rows:
         side = "left" if row.ratio >= row.goal else "right"  # away from the target
         speed.text(row.ratio, row.headline, f"   {row.ratio:.2g}x   ", ha=side, va="center")
-    speed.set(xlabel="Times the peer's speed", xscale="log", xmargin=0.14)
+    speed.set(xlabel="Times the peer's speed", xscale="log", xmargin=0.2)
     speed.xaxis.set_major_formatter("{x:g}x")
-    speed.legend(loc="center left", frameon=False)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     shares = limit.barh(names, [100 * (row.share or 0) for row in rows], color="#8d99ae")
     limit.bar_label(shares, [f" {row.share:.0%}" if row.share else "" for row in rows])
     limit.set(xlabel="Percent of the machine's limit", xlim=(0, 100))
