@@ -4,18 +4,14 @@ One pass notes the height of each group of samples, so that a search skips nearl
 Heights are compared as integers, which is as exact and leaves the floating-point units free.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from volcfast_kernels.jit import subroutine
 from volcfast_kernels.simd import (
     LANES,
-    MASK,
     address,
     aligned_zeros,
     any_lane,
@@ -27,6 +23,7 @@ from volcfast_kernels.simd import (
     reinterpret,
     splat,
     store,
+    true_lanes,
     where,
 )
 
@@ -49,16 +46,6 @@ def new_function(size: int) -> Function:
     memory = aligned_zeros(size + 2 * _REACH + size // _GROUP * LANES)
     found = np.empty(size + 2 + size // _GROUP, np.int32)
     return Function(memory[_REACH:][:size], memory[2 * _REACH + size :], found)
-
-
-@intrinsic
-def _as_bits(typing: Any, mask: Any) -> Any:
-    """A word whose bit k is lane k of a mask."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
-
-    return types.int64(MASK), emit
 
 
 @subroutine
@@ -91,7 +78,8 @@ def find_at_least(function: Function, first: int, last: int, bits: int, least: f
     for k in range(tall):
         start, word = starts[k], 0
         for i in range(0, _GROUP, LANES):
-            word |= _as_bits(reinterpret(load(function.values, start + i)) & bits >= wanted) << i
+            heights = reinterpret(load(function.values, start + i)) & bits
+            word |= true_lanes(heights >= wanted) << i
         while word:
             index = address(function.found, count)[0] = start + trailing_zeros(word)
             count += (first <= index) & (index < last)

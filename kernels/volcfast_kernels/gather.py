@@ -11,12 +11,12 @@ from volcfast_kernels.simd import (
     FLOATS,
     INTS,
     LANES,
-    MASK,
     address,
     emit_pointer,
     is_memory,
     lane,
     load,
+    true_lanes,
 )
 
 
@@ -52,16 +52,6 @@ def permute(typing: Any, values: Any, lanes: Any) -> Any:
         return _emit_lanes(context, builder, args[1], lambda i: builder.extract_element(args[0], i))
 
     return FLOATS(FLOATS, INTS), emit
-
-
-@intrinsic
-def true_lanes(typing: Any, mask: Any) -> Any:
-    """A comparison's result as an integer with one bit per lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
-
-    return types.int64(MASK), emit
 
 
 @inline

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from volcfast_kernels.gather import gather_between_near, gather_near, permute, true_lanes
+from volcfast_kernels.gather import gather_between_near, gather_near, permute
 from volcfast_kernels.jit import kernel, subroutine
 from volcfast_kernels.simd import (
     LANES,
@@ -27,6 +27,7 @@ from volcfast_kernels.simd import (
     store,
     to_float32,
     to_int32,
+    true_lanes,
     where,
 )
 from volcfast_kernels.travel_time import Rays, time_points

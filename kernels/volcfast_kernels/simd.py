@@ -375,6 +375,16 @@ lane_max = _reduction(_extreme(">"))
 any_lane = _reduction(_instruction(None, "or_"))
 
 
+@intrinsic
+def true_lanes(typing: Any, mask: Any) -> Any:
+    """A comparison's result as an integer with one bit per lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(MASK), emit
+
+
 @inline
 def round_up(count: int) -> int:
     """The first multiple of `LANES` that is at least `count`."""
