@@ -6,17 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._denoise.filters import check_band, continue_bandpass
-from volcfast._denoise.resampling import resample
+from volcfast._denoise.filters import USABLE_SHARE_OF_RATE, bandpass_row, check_band
+from volcfast._denoise.resampling import FINEST_RATIO, resample
 from volcfast_kernels.signal_span import find_span, scale_to_unit_peak
 
 MIN_SAMPLES = 32
 MIN_WINDOW, MAX_WINDOW = 256, 2**16
 LEAD_FRACTION = 16  # the onset is put this far into the window, as one part in so many
-USABLE_SHARE_OF_RATE = 0.45  # a digitiser's anti-alias filter takes what lies above
 
 _ENVELOPE_STEPS = 512  # per window
-_MOST_UPSAMPLING = 1000  # the resampler has no finer ratio
 
 
 class Signal(NamedTuple):
@@ -77,7 +75,7 @@ class Conditioning:
     def prepare(self, samples: np.ndarray, sampling_rate: float) -> Signal | None:
         """Condition gap-free samples (n,). None if they are flat, too short or wholly off band."""
         too_short = len(samples) * self.sampling_rate < MIN_SAMPLES * sampling_rate
-        too_slow = sampling_rate <= max(2 * self.band[0], self.sampling_rate / _MOST_UPSAMPLING)
+        too_slow = sampling_rate <= max(2 * self.band[0], self.sampling_rate / FINEST_RATIO)
         if too_short or too_slow:
             return None
         return self.anchor(self.filter(samples, sampling_rate))
@@ -90,9 +88,7 @@ class Conditioning:
             samples = resample(centred, sampling_rate, self.sampling_rate)
         if not self.order:
             return samples - samples.mean()
-        state, filtered = np.empty((self.order, 4)), np.empty(len(samples), np.float32)
-        continue_bandpass(samples, self.sampling_rate, self.band, state, filtered, restart=True)
-        return filtered
+        return bandpass_row(samples, self.sampling_rate, self.band, self.order)
 
     def anchor(self, filtered: np.ndarray) -> Signal | None:
         """Find the event in the result of `filter`, and cut the window around it."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from volcfast._block import Block
 from volcfast._denoise.filters import bandpass
-from volcfast._denoise.resampling import resample
+from volcfast._denoise.resampling import FINEST_RATIO, resample
 from volcfast._detect.clock import BRIDGED_SAMPLES, nominal_rate
 from volcfast._sources.missing import find_missing, runs_of
 from volcfast._time import SECOND, to_ns
@@ -119,7 +119,8 @@ def _regridded(samples: np.ndarray, slot: int, own: Grid, grid: Grid) -> tuple[i
     if own == grid:
         return slot, samples
     ratio = own.rate / grid.rate
-    lead = slot % ratio.limit_denominator(1000).numerator  # back to a time that both grids have
+    # Back to a time that both grids have.
+    lead = slot % ratio.limit_denominator(FINEST_RATIO).numerator
     moved = resample(np.pad(samples, (lead, 0)), float(own.rate), float(grid.rate))
     skipped = math.ceil(lead / ratio)
     return round((slot - lead) / ratio) + skipped, moved[skipped:]

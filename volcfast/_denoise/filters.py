@@ -10,6 +10,8 @@ from volcfast._arrays import for_kernel
 from volcfast._errors import InputError
 from volcfast_kernels.iir import CHUNK, filter_sections
 
+USABLE_SHARE_OF_RATE = 0.45  # a digitiser's anti-alias filter takes what lies above
+
 
 def check_band(band: Sequence[float], sampling_rate: float = math.inf) -> tuple[float, float]:
     """The band's corners in Hz, if they are in order and below the Nyquist frequency."""
@@ -49,6 +51,15 @@ def bandpass(
             state.fill(0.0)
             continue_bandpass(backward, sampling_rate, corners, state, backward, restart=False)
             out[row] = backward[::-1]
+    return out
+
+
+def bandpass_row(
+    samples: np.ndarray, sampling_rate: float, band: tuple[float, float], order: int
+) -> np.ndarray:
+    """`bandpass` of (n,) in a band already checked, for callers that count microseconds."""
+    out = np.empty(len(samples), np.float32)
+    continue_bandpass(samples, sampling_rate, band, np.empty((order, 4)), out, restart=True)
     return out
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from volcfast_kernels.polyphase import resample_polyphase
 from volcfast_kernels.simd import LANES
 
+FINEST_RATIO = 1000  # the largest denominator of a ratio of two rates
+
 _ZERO_CROSSINGS = 12  # on each side; flat to 0.8 of the lower Nyquist frequency
 _KAISER_BETA = 7.0  # aliases are 70 dB down
 
@@ -30,7 +32,7 @@ def resample(samples: np.ndarray, from_rate: float, to_rate: float) -> np.ndarra
 @lru_cache(maxsize=64)
 def _ratio(from_rate: float, to_rate: float) -> tuple[int, int]:
     """In lowest terms. It is cached, as fractions cost more than resampling an event does."""
-    return Fraction(from_rate / to_rate).limit_denominator(1000).as_integer_ratio()
+    return Fraction(from_rate / to_rate).limit_denominator(FINEST_RATIO).as_integer_ratio()
 
 
 @lru_cache(maxsize=16)

@@ -8,16 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from volcfast._block import Block
-from volcfast._denoise.filters import continue_bandpass, design_bandpass
+from volcfast._denoise.filters import USABLE_SHARE_OF_RATE, bandpass_row, design_bandpass
 from volcfast._denoise.resampling import resample
 from volcfast._locate.scales import Scales
 from volcfast._time import SECOND
 from volcfast_kernels.band_energy import CHUNK, STRETCH, add_band_energy
 from volcfast_kernels.interpolation import interpolate
 from volcfast_kernels.simd import LANES
-
-USABLE_NYQUIST = 0.45
-"""The highest frequency that a channel is trusted with, as a share of its sampling rate."""
 
 _ORDER = 4
 _ROUNDING = 1e-4  # of a sample: times are rounded to whole nanoseconds
@@ -35,8 +32,7 @@ class TimeAxis(NamedTuple):
 def band_passed(block: Block, scales: Scales, axis: TimeAxis) -> np.ndarray:
     """A channel's float32 samples on an axis; 0 where there are no data."""
     (part, first), rate = _cut(block, scales, axis), block.sampling_rate
-    samples, state = np.empty(len(part), np.float32), np.empty((_ORDER, 4))
-    continue_bandpass(part, rate, _usable_band(scales.band, rate), state, samples, restart=True)
+    samples = bandpass_row(part, rate, _usable_band(scales.band, rate), _ORDER)
     if (factor := math.ceil(_LINEAR_OVERSAMPLING * scales.band[1] / rate)) > 1:
         samples = resample(samples, rate, factor * rate)
     out = np.empty(axis.length, np.float32)
@@ -88,7 +84,7 @@ def _cut(block: Block, scales: Scales, axis: TimeAxis) -> tuple[np.ndarray, floa
 
 
 def _usable_band(band: tuple[float, float], rate: float) -> tuple[float, float]:
-    return band[0], min(band[1], USABLE_NYQUIST * rate)
+    return band[0], min(band[1], USABLE_SHARE_OF_RATE * rate)
 
 
 @lru_cache(maxsize=64)

@@ -9,10 +9,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from volcfast._block import Block, station_of
-from volcfast._denoise.filters import check_band
+from volcfast._denoise.filters import USABLE_SHARE_OF_RATE, check_band
 from volcfast._geodesy import LocalFrame
 from volcfast._locate.corrections import Corrections
-from volcfast._locate.filtering import USABLE_NYQUIST
 from volcfast._locate.layout import Layout
 from volcfast._locate.network import Network
 from volcfast._locate.scales import Scales
@@ -44,7 +43,7 @@ class Site:
     ) -> None:
         self.inventory, self.scales = inventory, Scales(check_band(band))
         self.velocity, self.corrections = velocity, corrections or {}
-        self._slowest_rate = math.sqrt(math.prod(self.scales.band)) / USABLE_NYQUIST
+        self._slowest_rate = math.sqrt(math.prod(self.scales.band)) / USABLE_SHARE_OF_RATE
         changes = {time for each in inventory.stations for time in (each.start_ns, each.end_ns)}
         self._epochs_ns = [_EARLIEST_NS, *sorted(time for time in changes if time is not None)]
         # Between two of those times the stations stay put, so a layout can be used again.

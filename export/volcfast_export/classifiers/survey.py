@@ -12,13 +12,12 @@ from volcfast._classify.conditioning import (
     LEAD_FRACTION,
     MAX_WINDOW,
     MIN_WINDOW,
-    USABLE_SHARE_OF_RATE,
     Conditioning,
     Signal,
 )
 from volcfast._classify.labelled import LabelledTraces
 from volcfast._classify.spectrogram import spectrogram
-from volcfast._denoise.filters import bandpass, check_band
+from volcfast._denoise.filters import USABLE_SHARE_OF_RATE, bandpass, check_band
 from volcfast._denoise.resampling import resample
 from volcfast._errors import InputError
 from volcfast._sources.missing import split_missing
