@@ -30,6 +30,7 @@ class FramePlan(NamedTuple):
     frequencies: np.ndarray  # (bins,) in cycles per sample, between -0.5 and 0.5
 
 
+@lru_cache(maxsize=64)
 def frame_size(minimum: int) -> int:
     """The smallest fast size of at least `minimum` samples: 256 * 2**k times 1, 3, 5 or 15."""
     tiles = -(-minimum // _SMALLEST)

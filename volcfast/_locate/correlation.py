@@ -1,14 +1,11 @@
 """Plain correlations between the few short rows of one event."""
 
-from functools import lru_cache
 
 import numpy as np
 
+from volcfast._correlate.signals import standardize_into
 from volcfast_kernels.frame_plan import frame_plan, frame_size
 from volcfast_kernels.pair_correlation import correlate_pairs
-from volcfast_kernels.standardize import standardize
-
-_frame_size = lru_cache(maxsize=64)(frame_size)
 
 
 def correlate_rows(rows: np.ndarray, max_lag: int, *, normalised: bool) -> np.ndarray:
@@ -18,9 +15,9 @@ def correlate_rows(rows: np.ndarray, max_lag: int, *, normalised: bool) -> np.nd
     """
     count, length = rows.shape
     max_lag = min(max_lag, length - 1)
-    size = _frame_size(length + max_lag + 1)
-    frames, norms = np.zeros((count + 1, size), np.float32), np.empty(count)
-    standardize(rows, frames, (size - length) // 2, norms)
+    size = frame_size(length + max_lag + 1)
+    frames = np.zeros((count + 1, size), np.float32)
+    norms = standardize_into(rows, frames, (size - length) // 2)
     scales = np.ones(count) if normalised else norms * length**-0.5
     correlations = np.empty((count * (count - 1) // 2, 2 * max_lag + 1), np.float32)
     correlate_pairs(frames, scales, frame_plan(size), correlations)
