@@ -1,6 +1,5 @@
 """Plain correlations between the few short rows of one event."""
 
-
 import numpy as np
 
 from volcfast._correlate.signals import standardize_into

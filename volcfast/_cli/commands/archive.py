@@ -7,6 +7,7 @@ import click
 
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
+from volcfast._cli.shared import file_option
 
 
 @click.command()
@@ -20,12 +21,7 @@ from volcfast._cli.pipeline_options import analyst_from, pipeline_options
     metavar="PATTERN",
     help="Such as 'HH?' or 'UW.*.*.EHZ'. May be repeated.  [default: all]",
 )
-@click.option(
-    "--templates",
-    type=Path,
-    metavar="FILE",
-    help="Also scan for repeats of this catalogue's events.",
-)
+@file_option("--templates", "Also scan for repeats of this catalogue's events.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.  [default: local cores]")
 @collecting_rarely()
 def command(

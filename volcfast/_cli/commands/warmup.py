@@ -1,17 +1,17 @@
 """volcfast warmup"""
 
 import time
-from pathlib import Path
 from typing import Any
 
 import click
 
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, setting_options
+from volcfast._cli.shared import file_option
 
 
 @click.command()
-@click.option("--stations", type=Path, metavar="FILE", help="Needed with --locator.")
+@file_option("--stations", "Needed with --locator.")
 @setting_options
 @collecting_rarely()
 def command(**options: Any) -> None:
