@@ -67,8 +67,8 @@ def race(benchmark, request):
 def record():
     """Add a figure that is not a race, such as a peak memory or a latency, to the table."""
 
-    def add(title, figure, *, target="", met=None, share=None):
-        _rows.append(Row(title, figure, target, met, share))
+    def add(title, figure, *, target="", met=None):
+        _rows.append(Row(title, figure, target, met))
 
     return add
 

@@ -6,7 +6,7 @@ import timeit
 import numpy as np
 
 from volcfast_kernels.jit import kernel
-from volcfast_kernels.simd import LANES, aligned_zeros, lane_sum, load
+from volcfast_kernels.simd import LANES, lane_sum, load
 
 _CHAINS = 12  # independent multiply-adds, enough to hide their latency on any CPU
 _STEPS = 100_000
@@ -40,7 +40,7 @@ def _best(name, work, repeat):
 
 def peak_flops():
     """Float32 operations per second, in multiply-adds on registers."""
-    seeds = aligned_zeros(_CHAINS + LANES) + np.float32(0.5)
+    seeds = np.full(_CHAINS + LANES, 0.5, np.float32)
     return 2 * _CHAINS * LANES * _STEPS / _best("flops", lambda: _multiply_add(seeds, _STEPS), 200)
 
 

@@ -14,8 +14,10 @@ DAY = 8_640_000
 OWN_STFT = {"scipy.signal.stft": peer.with_scipy_stft}
 BY_HAND = {"SciPy framed by hand": peer.with_scipy}
 if find_spec("torch"):
-    OWN_STFT["torch.stft"] = peer.with_torch_stft
-    BY_HAND["torch framed by hand"] = peer.with_torch
+    from torch import inference_mode
+
+    OWN_STFT["torch.stft"] = inference_mode()(peer.with_torch_stft)
+    BY_HAND["torch framed by hand"] = inference_mode()(peer.with_torch)
 
 # Two transforms, then per sample the tapers and the overlap, and per bin its power and gain.
 FRAME_FLOPS = 2 * real_fft_flops(peer.FRAME) + 2.5 * peer.FRAME + 25 * (peer.HOP + 1)
