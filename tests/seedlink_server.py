@@ -21,7 +21,7 @@ class SeedLinkServer(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), _Connection)
         self.records, self.version, self.available = records, version, len(records)
         self.drop_after = self.stall_after = None
-        self.requests, self.sent, self.closing = [], 0, False
+        self.requests, self.closing = [], False
         self.address = f"127.0.0.1:{self.server_address[1]}"
 
     def __enter__(self):
@@ -76,6 +76,6 @@ class _Connection(socketserver.BaseRequestHandler):
                     sizes = struct.pack("<IQB", len(record), number, len(station))
                     header = b"SE2D" + sizes + station.encode()
                 self.request.sendall(header + record)
-                server.sent, count = number, count + 1
+                count += 1
         while not server.closing:
             time.sleep(0.02)

@@ -144,10 +144,6 @@ class Chromium:
         png = base64.b64decode(self.run(f"{_element(canvas)}.toDataURL()").partition(",")[2])
         return np.rint(255 * imread(io.BytesIO(png))).astype(int)
 
-    def screenshot(self):
-        """The window as PNG."""
-        return base64.b64decode(self.send("Page.captureScreenshot")["data"])
-
     def _receive(self):
         while b"\0" not in self._received:
             assert select.select([self._process.stdout], [], [], _PATIENCE_S)[0], "Chromium hangs"
