@@ -6,6 +6,8 @@ from click.testing import CliRunner
 from benchmarks.recordings import DATA
 from volcfast._cli.main import main
 
+pytest_plugins = ["tests.support.labelled"]
+
 
 @pytest.fixture(scope="session")
 def real_data():

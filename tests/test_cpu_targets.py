@@ -19,7 +19,7 @@ def test_kernels_agree_with_their_references(target, lanes):
         pytest.skip("this CPU cannot run AVX2")
     script = f"""if True:
         import sys, pytest
-        from volcfast_kernels.simd import LANES
+        from volcfast_kernels.simd.vectors import LANES
         assert LANES == {lanes}
         sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", {KERNEL_TESTS!r}]))
     """

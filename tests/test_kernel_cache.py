@@ -9,14 +9,17 @@ from pathlib import Path
 import volcfast_kernels
 
 CALLER = """
-from volcfast_kernels.callee import value
-from volcfast_kernels.jit import kernel
+from volcfast_kernels.fft import (
+    batched as fft,
+    callee,
+)
+from volcfast_kernels.simd.jit import kernel
 
 @kernel
 def answer():
-    return value()
+    return callee.value()
 """
-CALLEE = "from volcfast_kernels.jit import inline\n\n@inline\ndef value():\n    return {}\n"
+CALLEE = "from volcfast_kernels.simd.jit import inline\n\n@inline\ndef value():\n    return {}\n"
 SCRIPT = """
 import logging, tempfile
 logging.basicConfig(level="INFO", format="%(message)s")
@@ -31,14 +34,13 @@ print(answer())
 
 def test_the_cache_follows_callees_and_needs_no_writable_folder(tmp_path):
     package = tmp_path / "volcfast_kernels"
-    package.mkdir()
-    for name in ("__init__.py", "jit.py", "compilation.py"):
-        shutil.copy(Path(volcfast_kernels.__file__).with_name(name), package)
+    source = Path(volcfast_kernels.__file__).parent
+    shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "caller.py").write_text(CALLER)
 
     def run(value, read_only=False):
         """Whether it compiled, and whether it could keep the result."""
-        (package / "callee.py").write_text(CALLEE.format(value))
+        (package / "fft" / "callee.py").write_text(CALLEE.format(value))
         command = [sys.executable, "-B", "-c", SCRIPT.format(read_only=read_only)]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         done = subprocess.run(

@@ -7,10 +7,10 @@ import pytest
 
 from tests.sources.made_up import noise, records, save
 from volcfast import Classifier, InputError, read_catalog, read_stations
-from volcfast._classify.reading import read_labelled
-from volcfast._settings_file import read_settings
+from volcfast._sources.labelled_events import read_labelled
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables import markup
+from volcfast._tables.settings_file import read_settings
 
 READERS = [read_stations, read_catalog, read_labelled, read_settings, Classifier, Waveforms]
 

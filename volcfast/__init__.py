@@ -7,22 +7,15 @@ use, so that `import volcfast` and `volcfast --help` load neither Numba nor ONNX
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0.dev0"
+from volcfast._core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from volcfast._block import Block
+    from volcfast._batch.run import run
     from volcfast._catalog.reading import read_catalog
     from volcfast._classify.model import Classifier
-    from volcfast._correlate.bank import TemplateBank
-    from volcfast._correlate.cutting import cut_templates
-    from volcfast._correlate.gcc import gcc_delays
-    from volcfast._correlate.matching import match_templates
-    from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
-    from volcfast._correlate.scanner import TemplateScanner
-    from volcfast._correlate.templates import Template
-    from volcfast._denoise.denoiser import Denoiser, denoise
-    from volcfast._errors import InputError
-    from volcfast._event import (
+    from volcfast._core.block import Block
+    from volcfast._core.errors import InputError
+    from volcfast._core.event import (
         Classification,
         Ellipse,
         Event,
@@ -31,28 +24,35 @@ if TYPE_CHECKING:
         Pick,
         TemplateMatch,
     )
+    from volcfast._core.settings import Settings
+    from volcfast._correlate.bank import TemplateBank
+    from volcfast._correlate.cutting import cut_templates
+    from volcfast._correlate.gcc import gcc_delays
+    from volcfast._correlate.matching import match_templates
+    from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
+    from volcfast._correlate.scanner import TemplateScanner
+    from volcfast._correlate.templates import Template
+    from volcfast._denoise.denoiser import Denoiser, denoise
+    from volcfast._earth.stations.inventory import Station, read_stations
     from volcfast._live.monitor import Monitor
-    from volcfast._pipeline.batch import run
-    from volcfast._settings import Settings
-    from volcfast._tables.stations import Station, read_stations
 
 _HOMES = {
-    "Block": "_block",
-    "Classification": "_event",
+    "Block": "_core.block",
+    "Classification": "_core.event",
     "Classifier": "_classify.model",
     "Denoiser": "_denoise.denoiser",
-    "Ellipse": "_event",
-    "Event": "_event",
-    "InputError": "_errors",
-    "Measurements": "_event",
+    "Ellipse": "_core.event",
+    "Event": "_core.event",
+    "InputError": "_core.errors",
+    "Measurements": "_core.event",
     "Monitor": "_live.monitor",
-    "Origin": "_event",
-    "Pick": "_event",
-    "Settings": "_settings",
-    "Station": "_tables.stations",
+    "Origin": "_core.event",
+    "Pick": "_core.event",
+    "Settings": "_core.settings",
+    "Station": "_earth.stations.inventory",
     "Template": "_correlate.templates",
     "TemplateBank": "_correlate.bank",
-    "TemplateMatch": "_event",
+    "TemplateMatch": "_core.event",
     "TemplateScanner": "_correlate.scanner",
     "cut_templates": "_correlate.cutting",
     "denoise": "_denoise.denoiser",
@@ -61,8 +61,8 @@ _HOMES = {
     "mncc_matrix": "_correlate.mncc",
     "mncc_peaks": "_correlate.mncc",
     "read_catalog": "_catalog.reading",
-    "read_stations": "_tables.stations",
-    "run": "_pipeline.batch",
+    "read_stations": "_earth.stations.inventory",
+    "run": "_batch.run",
 }
 
 __all__ = [

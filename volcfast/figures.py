@@ -12,25 +12,26 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from volcfast._catalog.comparison import compare_catalogs
-from volcfast._catalog.comparison_figure import comparison_figure
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store_reader import StoreReader
-from volcfast._classify.figures import evaluation_figure
-from volcfast._classify.metrics import Confusion
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._core.settings import Settings
+from volcfast._core.time import DAY, format_time, to_ns
 from volcfast._denoise.filters import check_band
-from volcfast._errors import InputError
-from volcfast._event import Event
+from volcfast._earth.stations.inventory import StationSource, as_stations
+from volcfast._evaluate.classifier_figures import evaluation_figure
+from volcfast._evaluate.comparison import compare_catalogs
+from volcfast._evaluate.comparison_figure import comparison_figure
+from volcfast._evaluate.metrics import Confusion
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.batch import StationSource, as_stations
 from volcfast._report import map_figures, time_figures, waveform_figures
 from volcfast._report.activity import Activity, summarise_activity
 from volcfast._report.closeup import make_closeup, read_window
 from volcfast._report.helicorder import make_sheet
 from volcfast._report.places import Chart, make_chart
-from volcfast._settings import Settings
+from volcfast._report.triangulation_figure import triangulation_figure
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import DAY, format_time, to_ns
 
 __all__ = [
     "plot_availability",
@@ -139,9 +140,9 @@ def plot_triangulation(
     if not event.onsets:
         raise InputError(f"event {event.event_id} has no onsets; read it from the run's store")
     window = read_window(event, Waveforms(waveforms), analyst.settings.band, analyst.locator)
-    if (figure := analyst.locator.triangulation_figure(window)) is None:
+    if not (found := analyst.locator.triangulation(window)):
         raise InputError(f"no three stations give bearings to event {event.event_id}")
-    return figure
+    return triangulation_figure(found)
 
 
 def plot_comparison(

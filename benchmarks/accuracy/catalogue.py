@@ -16,9 +16,9 @@ import volcfast
 from benchmarks.accuracy.scoring import in_ellipse, places_of, print_table
 from benchmarks.recordings import CATALOGUED, DATA
 from volcfast._catalog.matching import match_events
-from volcfast._geodesy import distance_km
+from volcfast._core.time import to_ns
+from volcfast._earth.geodesy import distance_km
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import to_ns
 
 TWIN_S = 4.0  # an unlisted event this near a listed one may be the same again
 

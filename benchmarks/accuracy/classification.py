@@ -3,8 +3,8 @@
 import click
 
 from benchmarks.recordings import DATA
-from volcfast._classify.reading import read_labelled
-from volcfast._classify.scorecard import compare, describe
+from volcfast._evaluate.scorecard import compare, describe
+from volcfast._sources.labelled_events import read_labelled
 from volcfast_export.classifiers.cross_validation import EVERY_METHOD, cross_validate, split_events
 from volcfast_export.classifiers.recipe import Recipe
 

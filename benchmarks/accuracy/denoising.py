@@ -13,11 +13,11 @@ import numpy as np
 
 import volcfast
 from benchmarks.recordings import DATA
+from volcfast._core.time import MINUTE, SECOND
 from volcfast._denoise.methods import METHODS
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.printing import format_table
 from volcfast._tables.values import parse_time
-from volcfast._time import MINUTE, SECOND
 
 RATE, LENGTH, INPUT_SNR_DB = 100, 6000, -3.5
 

@@ -18,19 +18,20 @@ from scipy.sparse.csgraph import connected_components
 import volcfast
 from benchmarks.accuracy.scoring import in_ellipse, places_of, print_table
 from benchmarks.recordings import DATA, SITES
+from volcfast._calibrate.corrections import fit_corrections
+from volcfast._calibrate.examples import collect_examples
+from volcfast._core.model_file import read_model, write_model
+from volcfast._core.settings import LOCATION_METHODS
 from volcfast._earth.corrections import write_corrections
+from volcfast._earth.geodesy import distance_km
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._earth.velocity import VelocityModel
-from volcfast._geodesy import distance_km
-from volcfast._locate.calibration import fit_corrections
-from volcfast._locate.examples import collect_examples
 from volcfast._locate.learned.model import LearnedLocator
+from volcfast._locate.learned.names import LEARNED_METHODS
 from volcfast._locate.learned.spectral import scene_features
 from volcfast._locate.locator import Locator
-from volcfast._locate.methods import LEARNED_METHODS, LOCATION_METHODS
 from volcfast._locate.site import Site
-from volcfast._model_file import read_model, write_model
 from volcfast._sources.waveforms import Waveforms
-from volcfast._tables.stations import Inventory
 from volcfast_export.locators.training import train_locator
 from volcfast_export.onnx_export import quantize_graph
 

@@ -15,8 +15,8 @@ from benchmarks.accuracy.scoring import in_ellipse, places_of, print_table
 from benchmarks.recordings import DATA
 from volcfast._catalog.matching import match_events
 from volcfast._earth.first_arrivals import first_arrivals
+from volcfast._earth.geodesy import distance_km
 from volcfast._earth.velocity import read_velocity
-from volcfast._geodesy import distance_km
 from volcfast._simulate.network import volcano_network
 
 LAYERS = "depth_km,vp_km_s,vs_km_s\n-2,3.0,1.7\n0,4.2,2.4\n4,5.6,3.2\n10,6.3,3.6\n28,7.4,4.2\n"

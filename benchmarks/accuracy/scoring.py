@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from volcfast._geodesy import LocalFrame
+from volcfast._earth.geodesy import LocalFrame
 
 
 def places_of(origins):

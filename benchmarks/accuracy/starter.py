@@ -16,12 +16,12 @@ from sklearn.tree import DecisionTreeClassifier
 import volcfast
 from benchmarks.recordings import DATA, SITES
 from volcfast._catalog.matching import match_events
-from volcfast._classify.conditioning import Conditioning
+from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.model import STARTER
-from volcfast._classify.reading import read_labelled
 from volcfast._classify.verdict import UNKNOWN
 from volcfast._classify.voting import choose_voters
 from volcfast._simulate.events import LABELS
+from volcfast._sources.labelled_events import read_labelled
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.printing import format_table
 from volcfast_export.classifiers.training import save, train

@@ -10,9 +10,9 @@ import numpy as np
 import volcfast
 from benchmarks.accuracy.scoring import print_table
 from volcfast._catalog.matching import match_events
+from volcfast._core.time import SECOND
 from volcfast._denoise.filters import bandpass
 from volcfast._simulate.network import volcano_network
-from volcfast._time import SECOND
 
 BAND, RATE, MARGIN_S, TOLERANCE_S = (1.0, 15.0), 100, 60, 1.5
 SEEDS = range(11, 15)  # the constants were chosen on another

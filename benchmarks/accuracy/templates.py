@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from benchmarks.recordings import DATA, SITES
-from tests.detection import detect
+from tests.support.detection import detect
 from volcfast import Event, read_catalog, read_stations
 from volcfast._catalog.matching import match_events
+from volcfast._core.time import MINUTE, SECOND, to_ns
 from volcfast._correlate.cutting import cut_templates
 from volcfast._correlate.scanner import scan_waveforms
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import MINUTE, SECOND, to_ns
 
 FOLDER = DATA / "rutford"
 BAND, VP_KM_S = SITES["rutford"]

@@ -13,14 +13,14 @@ from scipy import fft, signal, special
 
 from tests.reference import classification as reference
 from volcfast import Classifier
-from volcfast._classify.conditioning import Conditioning
-from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.picture import FRAMES, picture_layout
+from volcfast._classify.features.conditioning import Conditioning
+from volcfast._classify.features.picture import FRAMES, picture_layout
+from volcfast._core.labelled import LabelledTraces
 from volcfast._simulate.events import LABELS, simulate_event
 from volcfast_export import starter
 from volcfast_export.classifiers.recipe import Recipe
 from volcfast_export.classifiers.training import save, train
-from volcfast_kernels.fft import good_size
+from volcfast_kernels.fft.batched import good_size
 
 RATE, LENGTH = 100.0, 6000
 STARTER_METHOD = starter.RECIPE.method

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from functools import cache
 
-from tests.detection import detect
 from tests.locate.simulated import BAND, UNIFORM, Case
+from tests.support.detection import detect
+from volcfast._core.time import to_ns
+from volcfast._core.window import EventWindow
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._locate.site import Site
 from volcfast._simulate.network import volcano_network
-from volcfast._tables.stations import Inventory
-from volcfast._time import to_ns
-from volcfast._window import EventWindow
 
 
 @cache

@@ -5,8 +5,8 @@ import timeit
 
 import numpy as np
 
-from volcfast_kernels.jit import kernel
-from volcfast_kernels.simd import LANES, lane_sum, load
+from volcfast_kernels.simd.jit import kernel
+from volcfast_kernels.simd.vectors import LANES, lane_sum, load
 
 _CHAINS = 12  # independent multiply-adds, enough to hide their latency on any CPU
 _STEPS = 100_000

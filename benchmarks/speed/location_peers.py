@@ -14,12 +14,13 @@ import numpy as np
 from scipy import fft, signal
 
 from volcfast import Origin, Pick
-from volcfast._locate import automatic, inversion, onsets, phases, quality, search, waveforms
+from volcfast._core.time import SECOND
+from volcfast._locate import inversion, phases, quality, search
+from volcfast._locate.methods import automatic, onsets, waveforms
 from volcfast._locate.phases import PERIOD
-from volcfast._time import SECOND
-from volcfast_kernels import grid_search, hypocentre
-from volcfast_kernels.grid_search import BEAM
-from volcfast_kernels.peak_picking import FALL_BINS
+from volcfast_kernels.locate import grid_search, hypocentre
+from volcfast_kernels.locate.grid_search import BEAM
+from volcfast_kernels.locate.peak_picking import FALL_BINS
 
 _CHUNK = 16_384  # nodes at a time, which keeps NumPy in the cache
 _CORNERS = np.float32(np.indices((2, 2, 2)).reshape(3, 8, 1) - 0.5)
@@ -205,7 +206,7 @@ class ScipyLocator:
     def filtered(self, samples, start_s, first_s, length_s):
         """A band-passed stretch with its lead-in, and the index at which `first_s` falls."""
         at = (first_s - start_s) * self.sampling_rate
-        first = math.ceil(at - self.scales.settling_s * self.sampling_rate)
+        first = math.ceil(at - self.scales.run_in_s * self.sampling_rate)
         part = samples[:, max(first, 0) : math.ceil(at + length_s * self.sampling_rate)]
         return signal.sosfilt(self.sos, part - part[:, :1]), at - max(first, 0)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.speed import limits
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.simd.vectors import LANES
 
 _PACKAGES = "numba numpy scipy torch onnxruntime obspy pymseed pyFFTW hmmlearn EQcorrscan"
 

@@ -13,14 +13,14 @@ from scipy import signal
 
 import volcfast
 from benchmarks.speed.restamping import later
-from tests.processes import stored
-from tests.recordings import write_sds, write_stations
+from tests.support.processes import stored
+from tests.support.recordings import write_sds, write_stations
 from volcfast._archive.campaign import plan_days
 from volcfast._archive.day import Recipe, process_day
-from volcfast._archive.sds import Archive, date_of
+from volcfast._core.time import DAY
 from volcfast._pipeline.analyst import Analyst
 from volcfast._simulate.network import volcano_network
-from volcfast._time import DAY
+from volcfast._sources.sds import Archive, date_of
 
 NETWORK, DAYS, QUAKES = volcano_network(4), 60, 48
 FIRST_DAY = NETWORK.start_ns // DAY

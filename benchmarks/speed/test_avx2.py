@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.test_cpu_targets import AVX2
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.simd.vectors import LANES
 
 pytestmark = pytest.mark.skipif(LANES <= 8, reason="this CPU has no AVX-512 to leave unused")
 

@@ -4,9 +4,9 @@ import pytest
 
 import volcfast
 from benchmarks.recordings import DATA
-from volcfast._catalog.comparison import compare_catalogs
+from volcfast._core.time import SECOND
+from volcfast._evaluate.comparison import compare_catalogs
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import SECOND
 
 SITE = DATA / "holuhraun"
 TOLERANCE_S = 2.0

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from volcfast import Block, Event, TemplateScanner, mncc_matrix
+from volcfast._core.time import HOUR, SECOND
 from volcfast._correlate.cutting import cut_templates
-from volcfast._time import HOUR, SECOND
 
 STATUS = Path("/proc/self/status")
 

@@ -9,8 +9,8 @@ import pytest
 from benchmarks.speed.detected import detected_quake, scene_of
 from benchmarks.speed.limits import least_seconds
 from benchmarks.speed.location_peers import CoarseToFine, EveryNode, ScipyLocator
-from volcfast._geodesy import distance_km
-from volcfast._time import SECOND
+from volcfast._core.time import SECOND
+from volcfast._earth.geodesy import distance_km
 
 torch = pytest.importorskip("torch", reason="torch is not installed")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.speed.limits import least_seconds
-from volcfast._classify.hidden_markov import GaussianHmm, baum_welch, log_likelihoods
+from volcfast._classify.methods.hidden_markov import GaussianHmm, baum_welch, log_likelihoods
 
 hmmlearn = pytest.importorskip("hmmlearn.hmm", reason="hmmlearn is not installed")
 

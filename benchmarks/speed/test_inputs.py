@@ -6,13 +6,13 @@ import numpy as np
 import pymseed
 import pytest
 
-from volcfast._block import Block
 from volcfast._catalog.export import write_catalog
 from volcfast._catalog.reading import read_catalog
-from volcfast._event import Classification, Ellipse, Event, Origin, Pick
+from volcfast._core.block import Block
+from volcfast._core.event import Classification, Ellipse, Event, Origin, Pick
+from volcfast._core.time import HOUR, MINUTE, SECOND, format_time
 from volcfast._sources.waveforms import Waveforms
 from volcfast._sources.writing import write_waveforms
-from volcfast._time import HOUR, MINUTE, SECOND, format_time
 
 START = 1_600_000_000 * SECOND
 DAY_SAMPLES = 8_640_000

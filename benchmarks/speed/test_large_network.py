@@ -12,9 +12,9 @@ import pytest
 
 import volcfast
 from benchmarks.speed.restamping import later
+from volcfast._core.time import SECOND
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.writing import encode_records
-from volcfast._time import SECOND
 
 STATUS = Path("/proc/self/status")
 MODULE = "benchmarks.speed.test_large_network"

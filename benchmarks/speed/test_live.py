@@ -12,10 +12,11 @@ import pytest
 
 import volcfast
 from benchmarks.speed.restamping import later
-from tests.processes import started, wait_until
-from tests.recordings import write_stations
-from tests.seedlink_server import SeedLinkServer
+from tests.support.processes import started, wait_until
+from tests.support.recordings import write_stations
+from tests.support.seedlink_server import SeedLinkServer
 from volcfast._catalog.store import Store
+from volcfast._core.time import SECOND
 from volcfast._live.feeders import StandardInput
 from volcfast._live.seedlink import Packet
 from volcfast._live.service import Service
@@ -23,7 +24,6 @@ from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.warmup import warm_up
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.writing import encode_records
-from volcfast._time import SECOND
 
 NETWORK = volcano_network(8)
 

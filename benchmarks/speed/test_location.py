@@ -9,11 +9,11 @@ import pytest
 from benchmarks.speed.detected import detected_quake, scene_of
 from benchmarks.speed.location_peers import CoarseToFine, EveryNode
 from tests.locate.simulated import record as simulate
-from volcfast._locate import onsets
+from volcfast._core.onnx import Graph
 from volcfast._locate.correlation import correlate_rows
 from volcfast._locate.learned.spectral import spectral_features
+from volcfast._locate.methods import onsets
 from volcfast._locate.search import Search
-from volcfast._onnx import Graph
 from volcfast._simulate.network import volcano_network
 
 

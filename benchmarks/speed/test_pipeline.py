@@ -19,18 +19,18 @@ from benchmarks.recordings import DATA
 from benchmarks.speed.decoders import DECODERS, with_volcfast
 from benchmarks.speed.denoising_peers import with_scipy
 from benchmarks.speed.trigger_peer import PeerOnsets, PeerTrigger
+from volcfast._core.scales import Scales
+from volcfast._core.time import SECOND
 from volcfast._denoise.filters import bandpass
 from volcfast._detect.onsets import Onsets
-from volcfast._detect.scales import Scales
 from volcfast._detect.trigger import ChannelTrigger
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.batch import process
+from volcfast._pipeline.recorded import process
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.waveforms import Waveforms
 from volcfast._sources.writing import write_waveforms
-from volcfast._time import SECOND
-from volcfast_kernels.onsets import SPANS, STEPS, score_onsets, tick_sums
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.detect.onsets import SPANS, STEPS, score_onsets, tick_sums
+from volcfast_kernels.simd.vectors import LANES
 
 BAND = (1.0, 15.0)
 SCALES = Scales(BAND)

@@ -6,8 +6,8 @@ from operator import attrgetter
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from volcfast_kernels.simd import aligned_zeros
-from volcfast_kernels.stack import TILE, Tree, stack
+from volcfast_kernels.detect.stack import TILE, Tree, stack
+from volcfast_kernels.simd.vectors import aligned_zeros
 
 RATE, SECONDS, STATIONS = 25, 300, 12
 # Each peer's function, the one setting that changes its speed, and the values worth trying.

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.speed.test_correlation_scale import network_hour, network_templates, noise
 from volcfast import TemplateScanner, denoise, gcc_delays, match_templates, mncc_matrix
-from volcfast._threads import thread_count
+from volcfast._core.threads import thread_count
 
 
 def denoising_job():

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from scipy import signal
 
-from volcfast_kernels import onsets as scoring
+from volcfast_kernels.detect import onsets as scoring
 
 SECTIONS = signal.butter(4, (1, 15), "bandpass", fs=100, output="sos")
 TICK, SHORT = 10, 5  # a tick in samples, and the short-term average in ticks

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from volcfast._onnx import Graph
+from volcfast._core.onnx import Graph
 
 CHECKED_BATCH_SIZES = (1, 2, 7, 32)
 _OPSET = 18

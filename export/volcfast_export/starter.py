@@ -6,12 +6,12 @@ from pathlib import Path
 import click
 import numpy as np
 
-from volcfast._classify.labelled import LabelledTraces
 from volcfast._classify.model import STARTER
-from volcfast._progress import progress
+from volcfast._core.labelled import LabelledTraces
+from volcfast._core.progress import progress
+from volcfast._core.time import SECOND, to_ns
 from volcfast._simulate.events import LABELS, simulate_event
 from volcfast._simulate.shapes import generator
-from volcfast._time import SECOND, to_ns
 from volcfast_export.classifiers.recipe import Recipe
 from volcfast_export.classifiers.training import save, train
 
@@ -20,6 +20,7 @@ RECIPE = Recipe(
     band=(0.8, 15.0),
     note="starter model, trained on simulation only: retrain on local labels",
 )
+IDENTITY = "27ff69a149505f32"  # by which stores know the starter
 TRAINING_SEEDS = range(2000)  # one event of each class per seed
 CUTS = ("run", "tight", "fixed")
 
@@ -75,7 +76,9 @@ def _span_s(cut: str, label: str, duration: float, rng: np.random.Generator) -> 
 @click.argument("out", type=click.Path(dir_okay=False, path_type=Path), default=STARTER)
 def main(out: Path) -> None:
     """Train the starter model, and write it to OUT or over the packaged one."""
-    save(out, train(simulated_events(TRAINING_SEEDS), RECIPE))
+    model = train(simulated_events(TRAINING_SEEDS), RECIPE)
+    model.manifest["identity"] = IDENTITY
+    save(out, model)
     click.echo(f"Wrote {out}, {out.stat().st_size / 1000:.0f} kB")
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.recordings import unrest, write_stations
+from tests.support.recordings import unrest, write_stations
 
 
 @pytest.fixture

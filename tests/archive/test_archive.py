@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import volcfast
-from tests.processes import PATIENCE_S, started, stored, wait_until
-from tests.recordings import essence, packets, shifted, unrest, write_sds, write_stations
+from tests.support.processes import PATIENCE_S, started, stored, wait_until
+from tests.support.recordings import essence, packets, shifted, unrest, write_sds, write_stations
 from volcfast._archive import campaign
+from volcfast._core.time import DAY, SECOND
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import DAY, SECOND
 
 NETWORK, _, BLOCKS = unrest()
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 
 import volcfast
-from tests.processes import stored
-from tests.recordings import essence, records, shifted, unrest, write_sds
+from tests.support.processes import stored
+from tests.support.recordings import essence, records, shifted, unrest, write_sds
 from volcfast._archive import day
 from volcfast._archive.campaign import _order
+from volcfast._core.time import DAY, SECOND
 from volcfast._sources import miniseed
-from volcfast._time import DAY, SECOND
 
 NETWORK, _, BLOCKS = unrest()
 MIDNIGHT = NETWORK.start_ns

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from volcfast._event import (
+from volcfast._core.event import (
     Classification,
     Ellipse,
     Event,
@@ -11,7 +11,7 @@ from volcfast._event import (
     Pick,
     TemplateMatch,
 )
-from volcfast._time import SECOND
+from volcfast._core.time import SECOND
 
 NOON = 1_096_027_200 * SECOND  # 2004-09-24T12:00:00Z
 

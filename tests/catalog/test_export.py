@@ -8,8 +8,8 @@ import pytest
 
 from volcfast._catalog.export import write_catalog
 from volcfast._catalog.reading import read_catalog
-from volcfast._event import Classification, Ellipse, Measurements
-from volcfast._tables.stations import Station
+from volcfast._core.event import Classification, Ellipse, Measurements
+from volcfast._earth.stations.inventory import Station
 
 HOSTILE = '=HYPERLINK("x") <b>&\'é"; DROP TABLE events'
 

@@ -1,8 +1,8 @@
 import pytest
 
 from volcfast._catalog.reading import read_catalog
-from volcfast._errors import InputError
-from volcfast._event import Origin
+from volcfast._core.errors import InputError
+from volcfast._core.event import Origin
 from volcfast._tables.values import parse_time
 
 ORIGIN = Origin(parse_time("2004-09-24T01:02:03.5"), 46.2, -122.19, 2.5)

@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from volcfast import __version__
-from volcfast._amplitudes import AmplitudeRow
 from volcfast._catalog.event_json import to_json
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store import Store, replacing_store
 from volcfast._catalog.store_reader import StoreReader, Work
-from volcfast._errors import InputError
-from volcfast._event import Event
-from volcfast._tables.stations import Station
-from volcfast._time import MINUTE
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._core.time import MINUTE
+from volcfast._core.version import __version__
+from volcfast._earth.stations.inventory import Station
 
 SETTINGS = {"band": (1, 15), "model": {"name": "starter", "digest": "abc"}}
 STATIONS = [Station("UW", "SEP", 46.2, -122.19, None, 0, 2**64)]

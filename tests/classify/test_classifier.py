@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from volcfast import Block, Classifier, InputError
-from volcfast._model_file import read_model, write_model
+from volcfast._core.model_file import read_model, write_model
 
 VERSION1 = Path(__file__).with_name("version1")
 METHODS = ["fusion", "dnn", "templates", "hmm", "hmm-embedding", "frame-average", "svm"]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from volcfast import Block, Classifier
-from volcfast._classify.labelled import LabelledTraces
-from volcfast._model_file import read_model
+from volcfast._core.labelled import LabelledTraces
+from volcfast._core.model_file import read_model
 from volcfast_export.classifiers import cross_validation, fusion, llaima, svm, training
 
 FUSION = Path(__file__).with_name("version1") / "fusion.vfm"

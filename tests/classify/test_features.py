@@ -5,10 +5,10 @@ import pytest
 from scipy import fft, signal
 
 from tests.reference import classification as reference
-from volcfast._classify.conditioning import Conditioning
+from volcfast._classify.features.conditioning import Conditioning
+from volcfast._classify.features.picture import pictures
+from volcfast._classify.features.six_features import six_features
 from volcfast._classify.methods.hmm import cepstra
-from volcfast._classify.picture import pictures
-from volcfast._classify.six_features import six_features
 
 CONDITIONING = Conditioning(50.0, (0.5, 20.0), 1280)
 PUBLISHED = replace(CONDITIONING, published=True)

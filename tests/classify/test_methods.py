@@ -5,15 +5,15 @@ import pytest
 import torch
 
 from volcfast import Block, InputError
-from volcfast._classify.conditioning import Conditioning
-from volcfast._classify.labelled import LabelledTraces
+from volcfast._classify.features.conditioning import Conditioning
+from volcfast._classify.features.picture import BANDS, FRAMES
 from volcfast._classify.methods.second_stage import second_stage_scores
 from volcfast._classify.methods.svm import signed_reliability
-from volcfast._classify.picture import BANDS, FRAMES
-from volcfast._classify.similarity import Similarity
 from volcfast._classify.verdict import Judge
 from volcfast._classify.voting import choose_voters
-from volcfast._model_file import read_model
+from volcfast._core.labelled import LabelledTraces
+from volcfast._core.model_file import read_model
+from volcfast._evaluate.similarity import Similarity
 from volcfast_export.classifiers import dnn, fusion, fusion_network, hmm, networks, svm
 from volcfast_export.classifiers.calibration import fit_temperature
 from volcfast_export.classifiers.recipe import Recipe

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from volcfast import Block, Classification, Event, Origin
-from volcfast._time import SECOND, to_ns
+from volcfast._core.time import SECOND, to_ns
 
 START_NS = 1_600_000_020 * SECOND  # a whole minute
 DURATION_S = 400

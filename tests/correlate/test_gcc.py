@@ -5,7 +5,7 @@ import pytest
 from tests.reference import correlation as reference
 from volcfast import InputError, gcc_delays
 from volcfast._correlate.gcc import WEIGHTINGS, gcc_correlations
-from volcfast_kernels.frame_plan import frame_size
+from volcfast_kernels.fft.frame_plan import frame_size
 
 RATE = 100.0
 ARRIVALS = np.array([0.0, 0.1234, -0.307, 0.0555])

@@ -6,11 +6,11 @@ import pytest
 
 from tests.reference.correlation import sliding_pearson
 from volcfast import InputError, TemplateScanner
+from volcfast._core.time import DAY
 from volcfast._correlate.cutting import cut_templates
 from volcfast._correlate.scanner import scan_waveforms
 from volcfast._denoise.filters import bandpass
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import DAY
 
 
 @pytest.fixture(scope="module")

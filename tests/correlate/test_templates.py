@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from volcfast import Event, InputError, Pick
+from volcfast._core.time import SECOND
 from volcfast._correlate.cutting import cut_templates
 from volcfast._correlate.templates import channel_weights
 from volcfast._denoise.filters import bandpass
-from volcfast._time import SECOND
 
 
 def test_windows_open_just_before_each_arrival(swarm):

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from tests.reference import detection as reference
+from volcfast._core.scales import Scales
 from volcfast._detect.cells import CEILING, UNIT, Cells, Listener
 from volcfast._detect.octree import Octree
 from volcfast._detect.onsets import PADDING
-from volcfast._detect.scales import Scales
 from volcfast._earth.network import Network
 from volcfast._earth.velocity import Layer, VelocityModel
 from volcfast._simulate.network import volcano_network
-from volcfast_kernels.onsets import MISSING, STEPS
-from volcfast_kernels.simd import SHORT_LANES
-from volcfast_kernels.stack import MOST_CELLS, SPAN, TILE, next_peak
+from volcfast_kernels.detect.onsets import MISSING, STEPS
+from volcfast_kernels.detect.stack import MOST_CELLS, SPAN, TILE, next_peak
+from volcfast_kernels.simd.vectors import SHORT_LANES
 
 UNIFORM = VelocityModel.uniform(4.0)
 LAYERED = VelocityModel((Layer(-2, 2.0, 1.1), Layer(0, 4.8, 2.8), Layer(6, 6.2, 3.6)))

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.detection import detect
-from tests.recordings import unrest
+from tests.support.detection import detect
+from tests.support.recordings import unrest
+from volcfast._core.time import SECOND
 from volcfast._simulate.network import uniform_velocity, volcano_network
-from volcfast._time import SECOND
 
 BAND = (1.0, 15.0)
 

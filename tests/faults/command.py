@@ -6,7 +6,7 @@ import resource
 import signal
 import zlib
 
-from tests.processes import PATIENCE_S, wait_until
+from tests.support.processes import PATIENCE_S, wait_until
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tests.faults.warm"])

@@ -4,8 +4,8 @@ from functools import cache
 
 import pymseed
 
-from tests.odd_records import ODDITIES
-from volcfast._time import SECOND
+from tests.support.odd_records import ODDITIES
+from volcfast._core.time import SECOND
 
 SPELL_NS = 20 * SECOND  # of a hole or of disorder, which together stay within the wait
 

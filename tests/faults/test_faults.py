@@ -11,8 +11,8 @@ import pytest
 
 import volcfast
 from tests.faults import trials
-from tests.processes import stored
-from tests.recordings import essence, unrest, write_stations
+from tests.support.processes import stored
+from tests.support.recordings import essence, unrest, write_stations
 
 KINDS = (trials.seedlink, trials.archive, trials.seedlink, trials.pipe, trials.seedlink)
 TRIALS = math.ceil(int(os.environ.get("VOLCFAST_FAULTS", 40)) / trials.FAULTS_PER_TRIAL)

@@ -8,12 +8,12 @@ import numpy as np
 
 from tests.faults import spoiling
 from tests.faults.command import Command
-from tests.processes import stored
-from tests.recordings import records, shifted, unrest
-from tests.seedlink_server import V3_NUMBERS, SeedLinkServer
+from tests.support.processes import stored
+from tests.support.recordings import records, shifted, unrest
+from tests.support.seedlink_server import V3_NUMBERS, SeedLinkServer
 from volcfast import Block
+from volcfast._core.time import DAY, SECOND, format_time
 from volcfast._sources.writing import encode_records
-from volcfast._time import DAY, SECOND, format_time
 
 FAULTS_PER_TRIAL = 8
 _MIDNIGHT_S = 300

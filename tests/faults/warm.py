@@ -2,9 +2,10 @@
 
 import zlib
 
-from tests.recordings import unrest
+from tests.support.recordings import unrest
 from volcfast import Settings
 from volcfast._archive import campaign, workers  # noqa: F401
+from volcfast._batch.warmup import warm_up_fully
 from volcfast._cli.main import main
 from volcfast._live import feeders, intake, service
 from volcfast._pipeline import warmup
@@ -13,7 +14,7 @@ from volcfast._report import page
 
 __all__ = ["hurry", "main"]
 
-warmup.warm_up_fully(Analyst(Settings(), unrest()[0].stations))
+warm_up_fully(Analyst(Settings(), unrest()[0].stations))
 
 
 def hurry(live, last_packet):

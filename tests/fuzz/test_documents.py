@@ -13,10 +13,10 @@ from tests.sources.made_up import noise, records, save
 from tests.tables.documents import channel, station, station_xml
 from volcfast import Classifier, Station, read_catalog, read_stations
 from volcfast._catalog.export import write_catalog
-from volcfast._classify.reading import read_labelled
+from volcfast._core.model_file import read_model
 from volcfast._earth.corrections import read_corrections
-from volcfast._model_file import read_model
-from volcfast._tables.stations import Inventory, check_epochs
+from volcfast._earth.stations.inventory import Inventory, check_epochs
+from volcfast._sources.labelled_events import read_labelled
 
 TESTS = Path(__file__).parent.parent
 STATIONS = [

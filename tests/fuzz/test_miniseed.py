@@ -18,7 +18,7 @@ from volcfast._sources import flaws, records
 from volcfast._sources.missing import MissingFilter
 from volcfast._sources.packets import PacketDecoder
 from volcfast._sources.waveforms import Waveforms
-from volcfast_kernels import mseed_headers
+from volcfast_kernels.mseed import headers as mseed_headers
 
 ENCODINGS = {
     "STEIM1": "i",

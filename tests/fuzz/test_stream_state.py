@@ -7,7 +7,7 @@ import pytest
 
 from tests.fuzz.mutations import cases, mutate_bytes, mutate_text
 from volcfast import InputError
-from volcfast._live.checkpoint import decode, encode
+from volcfast._live.state.checkpoint import decode, encode
 
 FORMAT_1 = lzma.decompress((Path(__file__).parents[1] / "live" / "upgrade-123.xz").read_bytes())
 

@@ -1,7 +1,7 @@
 import pytest
 
 import volcfast
-from tests.recordings import essence, unrest, write_stations
+from tests.support.recordings import essence, unrest, write_stations
 
 
 @pytest.fixture(scope="session")

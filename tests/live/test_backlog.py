@@ -5,14 +5,14 @@ from dataclasses import replace
 import pytest
 
 import volcfast
-from tests.recordings import essence, packets, unrest
+from tests.support.recordings import essence, packets, unrest
 from volcfast import Settings
+from volcfast._core.time import DAY, MINUTE, SECOND
 from volcfast._live import intake as intake_module
 from volcfast._live.feed import weight
 from volcfast._live.intake import Intake, LiveState
 from volcfast._live.network_time import NetworkTime
 from volcfast._pipeline.analyst import Analyst
-from volcfast._time import DAY, MINUTE, SECOND
 
 NETWORK, _, BLOCKS = unrest()
 START = NETWORK.start_ns

@@ -2,13 +2,13 @@ import gc
 
 import pytest
 
-from tests.recordings import packets, unrest
+from tests.support.recordings import packets, unrest
 from volcfast import InputError, Settings
-from volcfast._live.checkpoint import Checkpoint, decode, encode
+from volcfast._core.time import MINUTE
 from volcfast._live.intake import Intake, LiveState
 from volcfast._live.network_time import NetworkTime
+from volcfast._live.state.checkpoint import Checkpoint, decode, encode
 from volcfast._pipeline.analyst import Analyst
-from volcfast._time import MINUTE
 
 
 @pytest.fixture(scope="module")

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import volcfast
-from tests.recordings import essence, packets, unrest
+from tests.support.recordings import essence, packets, unrest
 from volcfast import Block, InputError, Monitor
+from volcfast._core.time import DAY, SECOND
 from volcfast._simulate.network import volcano_network
-from volcfast._time import DAY, SECOND
 
 NETWORK, _, BLOCKS = unrest()
 START = NETWORK.start_ns

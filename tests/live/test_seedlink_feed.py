@@ -4,9 +4,9 @@ from contextlib import closing
 
 import pytest
 
-from tests.odd_records import ODDITIES, with_fraction_10000
-from tests.recordings import records, unrest
-from tests.seedlink_server import V3_NUMBERS, SeedLinkServer
+from tests.support.odd_records import ODDITIES, with_fraction_10000
+from tests.support.recordings import records, unrest
+from tests.support.seedlink_server import V3_NUMBERS, SeedLinkServer
 from volcfast._live import feeders
 from volcfast._live.bookmarks import Bookmarks
 from volcfast._live.feeders import SeedLinkFeed

@@ -17,10 +17,10 @@ import obspy
 import pytest
 
 from tests.faults.command import Command
-from tests.processes import PATIENCE_S, started, stored, wait_until
-from tests.recordings import essence, records, unrest, write_sds
-from tests.seedlink_server import SeedLinkServer
-from volcfast._time import SECOND
+from tests.support.processes import PATIENCE_S, started, stored, wait_until
+from tests.support.recordings import essence, records, unrest, write_sds
+from tests.support.seedlink_server import SeedLinkServer
+from volcfast._core.time import SECOND
 
 NETWORK, _, BLOCKS = unrest()
 RECORDS = records(BLOCKS)

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 import volcfast
-from tests.recordings import packets
-from volcfast._live.checkpoint import decode
+from tests.support.recordings import packets
+from volcfast._core.time import SECOND
 from volcfast._live.intake import Intake
+from volcfast._live.state.checkpoint import decode
 from volcfast._pipeline.analyst import Analyst
 from volcfast._simulate.network import volcano_network
-from volcfast._time import SECOND
 
 NETWORK = volcano_network(4, radius_km=4.0, sampling_rate=40.0, components="ZN")
 ORIGINS_S = (70, 110, 118, 160)

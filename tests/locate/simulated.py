@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, replace
 
-from volcfast._block import is_horizontal
+from volcfast._core.channels import is_horizontal
+from volcfast._core.event import Pick
+from volcfast._core.time import to_ns
+from volcfast._core.window import Detection, EventWindow
+from volcfast._earth.geodesy import distance_km
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._earth.velocity import VelocityModel
-from volcfast._event import Pick
-from volcfast._geodesy import distance_km
 from volcfast._locate.locator import Locator
 from volcfast._simulate.network import Network
 from volcfast._simulate.sources import Source
-from volcfast._tables.stations import Inventory
-from volcfast._time import to_ns
-from volcfast._window import Detection, EventWindow
 
 BAND = (1.0, 15.0)
 UNIFORM = VelocityModel.uniform(4.0)

@@ -8,17 +8,17 @@ import pytest
 
 from tests.locate.simulated import BAND, UNIFORM, record
 from volcfast import Ellipse, InputError, Origin, read_stations
+from volcfast._core.model_file import read_model, write_model
+from volcfast._core.time import SECOND, format_time
 from volcfast._earth.corrections import read_corrections
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._locate.learned.model import LearnedLocator, _cross_checked
 from volcfast._locate.learned.prior import Prior
 from volcfast._locate.learned.spectral import feature_rate
 from volcfast._locate.locator import Locator
-from volcfast._model_file import read_model, write_model
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.writing import write_waveforms
-from volcfast._tables.stations import Inventory
 from volcfast._tables.writer import write_table
-from volcfast._time import SECOND, format_time
 
 VERSION_1 = Path(__file__).parent / "arrivals-v1.vfm"  # trained on what `archive` simulates
 PLAIN = volcano_network(6, seed=2)

@@ -8,15 +8,16 @@ import pytest
 
 from tests.locate.simulated import BAND, UNIFORM, record
 from volcfast import Pick, read_stations
-from volcfast._geodesy import distance_km
+from volcfast._core.settings import LOCATION_METHODS
+from volcfast._core.time import SECOND, to_ns
+from volcfast._core.window import Detection, EventWindow
+from volcfast._earth.geodesy import distance_km
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._locate.locator import _METHODS, Locator
-from volcfast._locate.methods import LOCATION_METHODS
-from volcfast._locate.three_station import cut_triangle
+from volcfast._locate.methods.three_station import cut_triangle
+from volcfast._report.triangulation_figure import triangulation_figure
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.waveforms import Waveforms
-from volcfast._tables.stations import Inventory
-from volcfast._time import SECOND, to_ns
-from volcfast._window import Detection, EventWindow
 
 
 def coherent(network, **place):
@@ -131,6 +132,6 @@ def test_three_stations_give_a_flagged_origin_and_a_figure():
     origin = case.locate(method="three-station")
     assert case.miss_km(origin) < 1
     assert (origin.flags, origin.depth_km) == (("few_stations",), None)
-    figure = case.locator().triangulation_figure(case.window)
+    figure = triangulation_figure(case.locator().triangulation(case.window))
     assert [axes.get_title()[:3] for axes in figure.axes] == ["E c", "N c", "Z c", "Com"]
     figure.savefig(io.BytesIO(), dpi=30)

@@ -9,16 +9,16 @@ import pytest
 
 from tests.locate.simulated import record
 from volcfast import Block, InputError, Pick, Station
+from volcfast._core.threads import map_in_threads
+from volcfast._core.time import SECOND
+from volcfast._core.window import Detection, EventWindow
 from volcfast._denoise.resampling import resample
 from volcfast._earth.first_arrivals import first_arrivals
+from volcfast._earth.geodesy import distance_km
 from volcfast._earth.velocity import Layer, VelocityModel
-from volcfast._geodesy import distance_km
 from volcfast._locate.quality import azimuthal_gap_deg, ellipse_of
 from volcfast._locate.site import MAX_STATIONS
 from volcfast._simulate.network import volcano_network
-from volcfast._threads import map_in_threads
-from volcfast._time import SECOND
-from volcfast._window import Detection, EventWindow
 
 
 def test_an_earthquake_is_found_in_space_and_time(quake):

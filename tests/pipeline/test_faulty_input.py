@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import volcfast
-from tests.recordings import essence, packets, unrest, write_sds
-from volcfast._archive.sds import Archive
-from volcfast._block import sensor_of
+from tests.support.recordings import essence, packets, unrest, write_sds
+from volcfast._core.channels import sensor_of
+from volcfast._core.time import DAY, SECOND
+from volcfast._sources.sds import Archive
 from volcfast._sources.writing import encode_records
-from volcfast._time import DAY, SECOND
 
 NETWORK, _, BLOCKS = unrest()
 

@@ -8,14 +8,14 @@ import zlib
 
 import numpy as np
 
-from volcfast._amplitudes import AmplitudeRow
-from volcfast._block import Block
 from volcfast._catalog.store import Store
-from volcfast._event import Classification, Ellipse, Event, Measurements, Origin, Pick
-from volcfast._geodesy import LocalFrame
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.block import Block
+from volcfast._core.event import Classification, Ellipse, Event, Measurements, Origin, Pick
+from volcfast._core.time import MINUTE, SECOND, to_ns
+from volcfast._earth.geodesy import LocalFrame
+from volcfast._earth.stations.inventory import Station
 from volcfast._report.page import write_report
-from volcfast._tables.stations import Station
-from volcfast._time import MINUTE, SECOND, to_ns
 
 START = 1_700_006_400 * SECOND  # 2023-11-15, at midnight
 BAND = (1.0, 15.0)

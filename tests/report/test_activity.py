@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.report.made_up import START, minutes
+from volcfast._core.time import DAY, MINUTE
 from volcfast._report import activity
 from volcfast._report.activity import summarise_activity
-from volcfast._time import DAY, MINUTE
 
 
 def test_a_short_record_keeps_its_minutes_and_its_gaps():

@@ -7,7 +7,7 @@ import volcfast
 from tests.report import made_up
 from tests.report.made_up import CHANNEL, event, minutes, origin, recording, stations
 from volcfast import InputError, figures
-from volcfast._geodesy import LocalFrame
+from volcfast._earth.geodesy import LocalFrame
 from volcfast._report.palette import class_colours
 
 OF_A_CATALOGUE = [

@@ -9,8 +9,8 @@ import pytest
 from tests.report import made_up
 from tests.report.made_up import BAND, event, recording
 from volcfast._catalog.reading import read_catalog
-from volcfast._classify.reading import read_labelled
 from volcfast._report.labelling import training_cuts
+from volcfast._sources.labelled_events import read_labelled
 from volcfast._sources.writing import write_waveforms
 
 

@@ -11,12 +11,12 @@ from matplotlib.colors import to_rgb
 from tests.report import made_up
 from tests.report.made_up import event, minutes, origin, recording, stations
 from volcfast._catalog.reading import read_catalog
-from volcfast._event import Classification, Event, Origin, TemplateMatch
-from volcfast._geodesy import LocalFrame
+from volcfast._core.event import Classification, Event, Origin, TemplateMatch
+from volcfast._earth.geodesy import LocalFrame
+from volcfast._earth.stations.inventory import Station
 from volcfast._report import details, page
 from volcfast._report.palette import class_colours
 from volcfast._sources.waveforms import Waveforms
-from volcfast._tables.stations import Station
 
 PICTURES = ("counts", "frequency-index", "rsam", "availability", "map", "section", "helicorder")
 COLOURS = class_colours(["VT", "LP"])

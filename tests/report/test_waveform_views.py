@@ -7,12 +7,12 @@ import pytest
 
 from tests.report import made_up
 from tests.report.made_up import BAND, CHANNEL, FRAME, START, event, minutes, recording
+from volcfast._core.time import DAY, SECOND
 from volcfast._report import details
 from volcfast._report.activity import summarise_activity
 from volcfast._report.closeup import LONGEST_NS, MOST_TRACES, make_closeup
 from volcfast._report.helicorder import COLUMNS, NO_DATA, choose_sheets, make_sheet
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import DAY, SECOND
 
 
 def closeup_of(blocks, an_event):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from volcfast._core.time import SECOND
 from volcfast._simulate.events import LABELS, simulate_event
 from volcfast._simulate.network import volcano_network
 from volcfast._simulate.sources import KINDS
-from volcfast._time import SECOND
 
 
 @pytest.mark.parametrize("label", LABELS)

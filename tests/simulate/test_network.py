@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from volcfast._core.time import SECOND
 from volcfast._simulate.network import START_NS, volcano_network
 from volcfast._simulate.scenario import demo_scenario
 from volcfast._simulate.sites import NOISE_COUNTS, Site
-from volcfast._time import SECOND
 
 
 def plain_network(stations, scattering=1.0, **options):

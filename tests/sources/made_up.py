@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.time import SECOND
 from volcfast._sources.writing import encode_records
-from volcfast._time import SECOND
 
 START = 1_600_000_000 * SECOND
 CHANNEL = "XX.ONE..HHZ"

@@ -7,10 +7,10 @@ import pytest
 
 from tests.reference.miniseed import with_version3_fields
 from tests.sources.made_up import START, assert_blocks, joined, noise, part, records, save
+from volcfast._core.time import DAY, HOUR, MINUTE, SECOND
 from volcfast._sources.packets import PacketDecoder
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.values import parse_time
-from volcfast._time import DAY, HOUR, MINUTE, SECOND
 
 BLOCK = noise(2000)
 PARTS = [part(BLOCK, first, first + 200) for first in range(0, 2000, 200)]

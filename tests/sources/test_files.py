@@ -12,7 +12,7 @@ import pymseed
 import pytest
 
 from tests.sources.made_up import START, assert_blocks, noise, part, records, save
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._sources import other_formats
 from volcfast._sources.waveforms import Waveforms
 from volcfast._sources.writing import write_waveforms

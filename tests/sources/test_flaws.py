@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from tests.sources.made_up import assert_blocks, joined, noise, part
+from volcfast._core.time import SECOND
 from volcfast._sources.missing import MissingFilter
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import SECOND
 
 CONVERSIONS = {
     "counts": lambda x: x.astype(np.int32),

@@ -1,6 +1,6 @@
 import pytest
 
-from volcfast._block import Block
+from volcfast._core.block import Block
 from volcfast._sources.sensors import choose_channels
 
 

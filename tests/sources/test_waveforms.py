@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from tests.sources.made_up import START, assert_blocks, joined, noise, part, records, save
-from volcfast._block import Block
-from volcfast._errors import InputError
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
+from volcfast._core.time import DAY, SECOND
 from volcfast._sources import miniseed
 from volcfast._sources.waveforms import Waveforms
 from volcfast._sources.writing import write_waveforms
-from volcfast._time import DAY, SECOND
 
 
 @pytest.fixture

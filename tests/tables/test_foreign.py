@@ -9,8 +9,8 @@ import pytest
 
 from tests.sources.made_up import noise, records, save
 from volcfast import InputError, read_catalog, read_stations
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._sources.waveforms import Waveforms
-from volcfast._tables.stations import Inventory
 
 obspy = pytest.importorskip("obspy")
 

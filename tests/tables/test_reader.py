@@ -1,6 +1,6 @@
 import pytest
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._tables.reader import read_table
 from volcfast._tables.writer import write_table
 

@@ -1,8 +1,8 @@
 import pytest
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
+from volcfast._core.time import format_time
 from volcfast._tables.values import parse_latitude, parse_longitude, parse_number, parse_time
-from volcfast._time import format_time
 
 
 @pytest.mark.parametrize(

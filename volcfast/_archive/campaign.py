@@ -7,22 +7,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from volcfast import __version__
 from volcfast._archive.coverage import Coverage
 from volcfast._archive.day import DayJob, DayResult
-from volcfast._archive.sds import Archive, Index, date_of, fingerprint
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store import Store
 from volcfast._catalog.store_reader import StoreReader, Work
+from volcfast._core.errors import InputError
+from volcfast._core.progress import progress
+from volcfast._core.time import DAY, HOUR
+from volcfast._core.version import __version__
 from volcfast._correlate.cutting import cut_templates
 from volcfast._correlate.templates import Template
-from volcfast._errors import InputError
-from volcfast._progress import progress
+from volcfast._earth.stations.inventory import Station
 from volcfast._sources.problems import raise_for_damage
+from volcfast._sources.sds import Archive, Index, date_of, fingerprint
 from volcfast._tables.printing import counted
-from volcfast._tables.stations import Station
 from volcfast._tables.values import parse_time
-from volcfast._time import DAY, HOUR
 
 _log = logging.getLogger(__name__)
 

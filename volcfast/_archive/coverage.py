@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
-from volcfast._amplitudes import AmplitudeRow
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.time import HOUR, MINUTE, SECOND, format_time
 from volcfast._sources.segments import Segment
-from volcfast._time import HOUR, MINUTE, SECOND, format_time
 
 _SLACK_S = 1.0  # that a corrected clock may move from one hour to the next
 _BRIDGED = 0.01  # the share of a minute's coverage that may be holes which were bridged

@@ -8,27 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from volcfast import __version__
-from volcfast._amplitudes import AmplitudeRow
 from volcfast._archive.coverage import Coverage
-from volcfast._block import is_horizontal
 from volcfast._catalog.matching import match_events
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.channels import is_horizontal
+from volcfast._core.diverting import diverting_warnings
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event, end_ns_of
+from volcfast._core.scales import Scales
+from volcfast._core.settings import Settings
+from volcfast._core.time import DAY, HOUR, MINUTE, format_time
+from volcfast._core.version import __version__
 from volcfast._correlate.scanner import scan_waveforms
 from volcfast._correlate.templates import Template
 from volcfast._denoise.filters import bandpass
 from volcfast._detect.episodes import LONGEST_FRAMES
-from volcfast._detect.scales import Scales
-from volcfast._errors import InputError
-from volcfast._event import Event, end_ns_of
+from volcfast._earth.stations.inventory import Station
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.batch import process
-from volcfast._pipeline.diverting import diverting_warnings
-from volcfast._settings import Settings
+from volcfast._pipeline.recorded import process
 from volcfast._sources.pieces import CHANGED
 from volcfast._sources.problems import caution
 from volcfast._sources.waveforms import Waveforms
-from volcfast._tables.stations import Station
-from volcfast._time import DAY, HOUR, MINUTE, format_time
 
 _MARGIN_NS = 2 * MINUTE  # for a match and its triggered twin on either side of midnight
 _PROBES, _PROBE_FRAMES = 12, 60  # the earlier starts that are tried, and how much is read at each

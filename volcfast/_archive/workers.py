@@ -20,7 +20,7 @@ from functools import partial
 from queue import SimpleQueue
 
 from volcfast._archive.day import DayJob, DayResult, Recipe, process_day
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 _CONNECT_TIMEOUT_S = 20
 _CLUSTER_BACKLOG = 256  # days in flight, which is also the most workers that are kept busy

@@ -1,1 +1,1 @@
-"""Catalogues: their files, their store, and comparing two of them."""
+"""Catalogues: their store and their files."""

@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any
 
-from volcfast._event import (
+from volcfast._core.event import (
     Classification,
     Ellipse,
     Event,

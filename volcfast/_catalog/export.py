@@ -8,11 +8,11 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, TextIO
 
-from volcfast._atomic import replacing
 from volcfast._catalog import quakeml_writing
 from volcfast._catalog.fields import SEA_LEVEL, STATIONS, column_names, flatten
-from volcfast._event import Event
-from volcfast._tables.stations import Station
+from volcfast._core.atomic import replacing
+from volcfast._core.event import Event
+from volcfast._earth.stations.inventory import Station
 from volcfast._tables.writer import write_table
 
 

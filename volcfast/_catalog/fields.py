@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any, Protocol
 
-from volcfast._event import Classification, Event, Measurements, Origin, TemplateMatch
-from volcfast._time import format_time
+from volcfast._core.event import Classification, Event, Measurements, Origin, TemplateMatch
+from volcfast._core.time import format_time
 
 PROBABILITY = "probability_"  # followed by the class
 SEA_LEVEL, STATIONS = "sea level", "stations"  # what depths may be measured from

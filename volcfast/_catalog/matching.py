@@ -4,9 +4,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from operator import attrgetter
 
-from volcfast._errors import InputError
-from volcfast._event import Event
-from volcfast._time import to_ns
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._core.time import to_ns
 
 _LONGEST_TOLERANCE_S = 86_400
 _MOST_CANDIDATES = 5_000_000

@@ -15,8 +15,8 @@ from volcfast._catalog.quakeml_writing import (
     METHOD_PREFIX,
     UNIDENTIFIED,
 )
-from volcfast._errors import InputError
-from volcfast._event import Classification, Ellipse, Event, Origin, Pick
+from volcfast._core.errors import InputError
+from volcfast._core.event import Classification, Ellipse, Event, Origin, Pick
 from volcfast._tables import values
 from volcfast._tables.markup import elements, text_of
 

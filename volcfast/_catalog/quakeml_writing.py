@@ -8,8 +8,8 @@ from typing import Any
 from urllib.parse import quote
 
 from volcfast._catalog.fields import PROBABILITY, STATIONS, flatten_origin
-from volcfast._event import Event, Origin, Pick
-from volcfast._time import format_time
+from volcfast._core.event import Event, Origin, Pick
+from volcfast._core.time import format_time
 
 EVENT_PREFIX = "smi:local/volcfast/event/"
 METHOD_PREFIX = "smi:local/volcfast/method/"

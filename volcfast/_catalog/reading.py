@@ -9,15 +9,15 @@ from dataclasses import replace
 from volcfast._catalog.fields import column_names, read_details, read_list
 from volcfast._catalog.quakeml_reading import parse_quakeml
 from volcfast._catalog.store_reader import StoreReader, is_database
-from volcfast._classify.labelled import class_key, class_names
-from volcfast._errors import InputError
-from volcfast._event import Ellipse, Event, Origin
+from volcfast._core.errors import InputError
+from volcfast._core.event import Ellipse, Event, Origin
+from volcfast._core.labelled import class_key, class_names
+from volcfast._core.time import DAY
 from volcfast._tables.foreign import read_document
 from volcfast._tables.markup import is_xml
 from volcfast._tables.reader import COORDINATES, Row, parse_table
 from volcfast._tables.text import OtherKindError
 from volcfast._tables.values import parse_time
-from volcfast._time import DAY
 
 _WHOLE_TIME = ("origin_time", "datetime", "event_time", "timestamp", "origin", "otime", "utc")
 _REQUIRED = {"time": (*_WHOLE_TIME, "fecha_hora", "start_time", "hour", "hr", "hora", "date")}

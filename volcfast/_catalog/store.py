@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from volcfast import __version__
-from volcfast._amplitudes import AmplitudeRow
-from volcfast._atomic import replacing
 from volcfast._catalog.event_json import to_json
 from volcfast._catalog.store_reader import APPLICATION_ID, FIRST_RELEASE, StoreReader, Work
-from volcfast._event import Event
-from volcfast._tables.stations import Station
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.atomic import replacing
+from volcfast._core.event import Event
+from volcfast._core.version import __version__
+from volcfast._earth.stations.inventory import Station
 
 _VERSION_1 = f"""
 PRAGMA application_id = {APPLICATION_ID};

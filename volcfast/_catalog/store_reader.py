@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from volcfast._amplitudes import AmplitudeRow
 from volcfast._catalog.event_json import event_from_json
-from volcfast._errors import InputError
-from volcfast._event import Event
-from volcfast._tables.stations import Station
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._earth.stations.inventory import Station
 
 APPLICATION_ID = int.from_bytes(b"volc")
 SCHEMA_VERSION = 2

@@ -1,1 +1,1 @@
-"""Labelling events: features, trained models, labelled input and scores."""
+"""Labelling events with a trained model."""

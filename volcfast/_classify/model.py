@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._arrays import as_real_array, check_rate
-from volcfast._block import Block
 from volcfast._classify.verdict import Judge
-from volcfast._errors import InputError
-from volcfast._event import Classification
-from volcfast._model_file import blaming_model, read_model
-from volcfast._sources.traces import block_from_trace
+from volcfast._core.arrays import as_real_array, check_rate
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
+from volcfast._core.event import Classification
+from volcfast._core.model_file import blaming_model, read_model
+from volcfast._sources.traces import as_block, is_trace
 
 STARTER = Path(__file__).with_name("starter.vfm")
 
@@ -57,10 +57,11 @@ class Classifier:
 def _as_blocks(traces: Any, sampling_rate: float | None) -> list[Block]:
     listed = isinstance(traces, list | tuple) or hasattr(traces, "traces")
     items = list(traces) if listed else [traces]
-    if not all(isinstance(item, Block) or hasattr(item, "stats") for item in items):
+    if not all(map(is_trace, items)):
         return _rows_as_blocks(as_real_array(traces, "traces"), check_rate(sampling_rate))
-    blocks = (item if isinstance(item, Block) else block_from_trace(item) for item in items)
-    sampled = [block for block in blocks if block.sampling_rate > 0]  # a log channel is not
+    sampled = [
+        block for block in map(as_block, items) if block.sampling_rate > 0
+    ]  # a log channel is not
     for block in sampled:
         if getattr(block.samples, "ndim", 0) != 1 or block.samples.dtype.kind not in "iuf":
             raise InputError(f"{block.channel}: samples must be real numbers, of shape (n,)")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._block import Block
-from volcfast._classify.conditioning import Conditioning
+from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.methods.interface import Scorer
 from volcfast._classify.voting import Voter, choose_voters, no_voters_reason
-from volcfast._event import Classification
-from volcfast._model_file import ModelFile
+from volcfast._core.block import Block
+from volcfast._core.event import Classification
+from volcfast._core.model_file import ModelFile
 
 UNKNOWN = "unknown"
 

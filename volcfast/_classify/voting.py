@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._block import Block, is_horizontal
-from volcfast._classify.conditioning import Conditioning, Signal
+from volcfast._classify.features.conditioning import Conditioning, Signal
+from volcfast._core.block import Block
+from volcfast._core.channels import is_horizontal
 from volcfast._sources.missing import split_missing
 from volcfast._sources.sensors import choose_channels
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from volcfast._atomic import replacing
 from volcfast._cli.shared import figure_option, stacked
+from volcfast._core.atomic import replacing
 
 if TYPE_CHECKING:
-    from volcfast._classify.scorecard import Scorecard
-    from volcfast._classify.similarity import Similarity
+    from volcfast._evaluate.scorecard import Scorecard
+    from volcfast._evaluate.similarity import Similarity
 
 METHOD_NAMES = "fusion, dnn, templates, hmm, hmm-embedding, frame-average or svm"
 
@@ -47,7 +47,7 @@ training_options = stacked(
 def save_figure(
     path: Path, cards: "dict[str, Scorecard]", similarity: "Similarity | None" = None
 ) -> None:
-    from volcfast._classify.figures import evaluation_figure
+    from volcfast._evaluate.classifier_figures import evaluation_figure
 
     figure = evaluation_figure({name: card.confusion for name, card in cards.items()}, similarity)
     with replacing(path) as scratch:

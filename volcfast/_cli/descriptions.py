@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from volcfast._block import station_of
 from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store_reader import StoreReader, is_database
-from volcfast._errors import InputError
-from volcfast._model_file import read_model
+from volcfast._core.channels import station_of
+from volcfast._core.errors import InputError
+from volcfast._core.model_file import read_model
+from volcfast._core.time import SECOND, format_time
+from volcfast._earth.stations.inventory import Inventory, Station, read_stations
 from volcfast._sources.files import is_document, read_head
 from volcfast._sources.miniseed import index_miniseed
 from volcfast._sources.problems import Problems
@@ -18,9 +20,7 @@ from volcfast._sources.survey import ChannelSurvey, survey
 from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.foreign import recognise
 from volcfast._tables.printing import counted, format_table
-from volcfast._tables.stations import Inventory, Station, read_stations
 from volcfast._tables.text import OtherKindError
-from volcfast._time import SECOND, format_time
 
 _LONGEST_VALUE = 200
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import click
 
-from volcfast import __version__
 from volcfast._cli import commands
 from volcfast._cli.garbage import skip_collection_at_exit
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
+from volcfast._core.version import __version__
 
 
 class _Commands(click.Group):

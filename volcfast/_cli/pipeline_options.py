@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from volcfast._cli.shared import file_option, out_folder_option, stacked, threads_option
-from volcfast._errors import InputError
-from volcfast._locate.methods import LOCATION_METHODS
-from volcfast._settings import VELOCITY_READINGS, Settings
+from volcfast._core.errors import InputError
+from volcfast._core.settings import LOCATION_METHODS, VELOCITY_READINGS, Settings
 
 if TYPE_CHECKING:
     from volcfast._pipeline.analyst import Analyst
@@ -54,7 +53,7 @@ pipeline_options = stacked(
 
 def settings_from(config: Path | None, **flags: Any) -> Settings:
     """The settings file, or the defaults, with the given flags on top."""
-    from volcfast._settings_file import read_settings
+    from volcfast._tables.settings_file import read_settings
 
     given = {name: value for name, value in flags.items() if value is not None}
     if "vp_km_s" in given:
@@ -71,7 +70,7 @@ def analyst_from(stations: Path | None, **options: Any) -> "Analyst":
     """Load everything that the options name, so that a bad file fails before the long work."""
     settings = settings_from(**options)
 
+    from volcfast._earth.stations.inventory import as_stations
     from volcfast._pipeline.analyst import Analyst
-    from volcfast._pipeline.batch import as_stations
 
     return Analyst(settings, as_stations(stations))

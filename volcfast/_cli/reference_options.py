@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from volcfast._atomic import check_writable
 from volcfast._cli.pipeline_options import settings_from, velocity_as_option
 from volcfast._cli.shared import file_option, inputs_argument, stacked
+from volcfast._core.atomic import check_writable
 
 if TYPE_CHECKING:
-    from volcfast._locate.examples import Example
+    from volcfast._calibrate.examples import Example
     from volcfast._locate.site import Site
     from volcfast._sources.waveforms import Waveforms
 
@@ -38,12 +38,12 @@ def load_examples(
     out: Path, inputs: Sequence[Path], stations: Path, catalog: Path, **options: Any
 ) -> "tuple[Site, list[Example], Waveforms]":
     """Detect in the inputs, keep the catalogue's events, and say how many there were."""
+    from volcfast._calibrate.examples import collect_examples
     from volcfast._catalog.reading import read_catalog
+    from volcfast._earth.stations.inventory import Inventory, read_stations
     from volcfast._earth.velocity import chosen_velocity
-    from volcfast._locate.examples import collect_examples
     from volcfast._locate.site import Site
     from volcfast._sources.waveforms import Waveforms
-    from volcfast._tables.stations import Inventory, read_stations
 
     settings = settings_from(**options)
     check_writable(out, [*inputs, stations, catalog, settings.velocity, options["config"]])

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 _Decorator = Callable[[Any], Any]
 

@@ -3,7 +3,7 @@
 import click
 
 from volcfast._cli.shared import inputs_argument, stacked, threads_option
-from volcfast._settings import Settings
+from volcfast._core.settings import Settings
 
 template_options = stacked(
     inputs_argument,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 _MAD_SAMPLES = 4096  # neighbouring sums are alike, so more would add little
 _LEAST_MAD_SAMPLES = 64

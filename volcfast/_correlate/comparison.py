@@ -6,7 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast._arrays import check_rate
+from volcfast._core.arrays import check_rate
+from volcfast._core.errors import InputError
+from volcfast._core.threads import thread_count
 from volcfast._correlate.signals import (
     Signals,
     lag_limit,
@@ -14,13 +16,11 @@ from volcfast._correlate.signals import (
     standardized,
 )
 from volcfast._denoise.filters import bandpass, check_band
-from volcfast._errors import InputError
-from volcfast._threads import thread_count
-from volcfast_kernels import mncc
-from volcfast_kernels.extremes import new_function
-from volcfast_kernels.frame_plan import frame_plan, frame_size
-from volcfast_kernels.simd import aligned_zeros
-from volcfast_kernels.sinc import TAPS, interpolation_error, sinc_table
+from volcfast_kernels.correlate import mncc
+from volcfast_kernels.correlate.extremes import new_function
+from volcfast_kernels.correlate.sinc import TAPS, interpolation_error, sinc_table
+from volcfast_kernels.fft.frame_plan import frame_plan, frame_size
+from volcfast_kernels.simd.vectors import aligned_zeros
 
 _FILTER_ORDER = 5  # ten poles, as published
 NO_LAGS = np.empty((0, 0), np.int32)

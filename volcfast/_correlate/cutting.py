@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._block import Block, station_of
-from volcfast._codes import Codes
+from volcfast._core.block import Block
+from volcfast._core.channels import station_of
+from volcfast._core.codes import Codes
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._core.time import format_time, to_ns
 from volcfast._correlate.grid import Grid, filtered, needed_times
 from volcfast._correlate.templates import LONGEST, SHORTEST, Template
 from volcfast._denoise.filters import check_band
-from volcfast._errors import InputError
-from volcfast._event import Event
 from volcfast._sources.clipping import is_clipped
 from volcfast._sources.sensors import channel_cautions, choose_channels
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import format_time, to_ns
 
 _PERIODS = 4  # of the band's low corner, in a template of the default length
 _LEAD = 0.1  # the share of a template that comes before the arrival

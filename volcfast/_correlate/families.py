@@ -8,11 +8,11 @@ import numpy as np
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
 from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
 from volcfast._correlate.signals import standardized
 from volcfast._correlate.templates import Template, channel_weights
-from volcfast._errors import InputError
 
 MOST_EVENTS = 10_000  # about 3 GB while they are compared and clustered
 _FULL_TRUST_STATIONS = 3

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from volcfast._atomic import replacing
+from volcfast._core.atomic import replacing
+from volcfast._core.time import format_time
 from volcfast._correlate.families import Grouping
 from volcfast._sources.writing import write_waveforms
 from volcfast._tables.writer import write_table
-from volcfast._time import format_time
 
 
 def write_families(folder: str | os.PathLike[str], grouping: Grouping) -> None:

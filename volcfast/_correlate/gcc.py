@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from volcfast._arrays import as_samples, check_rate
+from volcfast._core.arrays import as_samples, check_rate
+from volcfast._core.errors import InputError
+from volcfast._core.threads import map_in_threads, thread_count
 from volcfast._correlate.signals import as_signals, common_rate, is_ragged, lag_limit, standardized
-from volcfast._errors import InputError
-from volcfast._threads import map_in_threads, thread_count
-from volcfast_kernels import gcc
-from volcfast_kernels.extremes import new_function
-from volcfast_kernels.frame_plan import frame_plan, frame_size
-from volcfast_kernels.simd import LANES, aligned_zeros
+from volcfast_kernels.correlate import gcc
+from volcfast_kernels.correlate.extremes import new_function
+from volcfast_kernels.fft.frame_plan import frame_plan, frame_size
+from volcfast_kernels.simd.vectors import LANES, aligned_zeros
 
 WEIGHTINGS = {
     "plain": gcc.PLAIN,

@@ -8,12 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.clock import BRIDGED_SAMPLES, nominal_rate
+from volcfast._core.time import SECOND, to_ns
 from volcfast._denoise.filters import bandpass
 from volcfast._denoise.resampling import FINEST_RATIO, resample
-from volcfast._detect.clock import BRIDGED_SAMPLES, nominal_rate
 from volcfast._sources.flaws import find_flaws, runs_of, without_spikes
-from volcfast._time import SECOND, to_ns
 
 _ROUNDING = 0.499  # not 0.5, where the samples of many a digitiser would sit on the fence
 _SETTLING_PERIODS = 2  # left out after a gap, while the filter rings

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from volcfast._core.event import Classification, Event, Origin, TemplateMatch
+from volcfast._core.time import format_time
 from volcfast._correlate.network_sum import Placed
-from volcfast._event import Classification, Event, Origin, TemplateMatch
-from volcfast._time import format_time
 
 
 def matched_event(

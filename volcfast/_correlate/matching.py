@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._arrays import as_samples
+from volcfast._core.arrays import as_samples
+from volcfast._core.errors import InputError
+from volcfast._core.threads import map_in_threads, thread_count
 from volcfast._correlate.signals import as_signals, common_rate, lengths_of, standardize_into
-from volcfast._errors import InputError
-from volcfast._threads import map_in_threads, thread_count
-from volcfast_kernels import sliding
-from volcfast_kernels.frame_plan import frame_plan, frame_size
-from volcfast_kernels.simd import LANES, aligned_zeros
+from volcfast_kernels.correlate import sliding
+from volcfast_kernels.fft.frame_plan import frame_plan, frame_size
+from volcfast_kernels.simd.vectors import LANES, aligned_zeros
 
 _MOST_SCORES = 1 << 31  # 8 GB
 _FRAMES_PER_TASK = 96

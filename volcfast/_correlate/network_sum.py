@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
 from volcfast._correlate.candidates import Candidate, Criteria, find_candidates
 from volcfast._correlate.grid import Grid
 from volcfast._correlate.matching import SlidingTemplates

@@ -4,25 +4,25 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, count, groupby
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from volcfast._arrays import as_samples, check_rate
-from volcfast._block import Block
-from volcfast._codes import Codes
+from volcfast._core.block import Block
+from volcfast._core.codes import Codes
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._core.threads import map_in_threads, thread_count
 from volcfast._correlate.candidates import Candidate, Criteria, declustered
 from volcfast._correlate.grid import filtered, needed_times
 from volcfast._correlate.matches import matched_event
 from volcfast._correlate.network_sum import Placed, TemplateGroup
 from volcfast._correlate.templates import Template, check_templates
-from volcfast._errors import InputError
-from volcfast._event import Event
-from volcfast._sources.traces import block_from_trace
+from volcfast._sources.traces import as_block, is_trace, own_copy
 from volcfast._sources.waveforms import Waveforms
-from volcfast._threads import map_in_threads, thread_count
 
 _SPAN = 1 << 16  # samples in the default window
 _LONGEST_SPAN = 1 << 22
@@ -93,13 +93,9 @@ class TemplateScanner:
         `until_ns` promises that all data before that time has come. Without it, the scanner waits
         for every channel, and so holds on to the others' data while one is silent.
         """
-        for each in [blocks] if isinstance(blocks, Block) or hasattr(blocks, "stats") else blocks:
-            block = block_from_trace(each) if hasattr(each, "stats") else each
-            if not isinstance(block, Block):
-                raise InputError(f"push takes Blocks or ObsPy traces, not {type(each).__name__}")
+        for block in map(as_block, [blocks] if is_trace(blocks) else blocks):
             if (channel := self._codes.match(block.channel)) and len(block.samples):
-                rate, samples = check_rate(block.sampling_rate), as_samples(block.samples, channel)
-                owned = Block(channel, block.start_ns, rate, samples.copy())
+                owned = replace(own_copy(block), channel=channel)
                 heapq.heappush(self._waiting, (owned.start_ns, next(self._arrivals), owned))
                 self._latest_ns[channel] = max(self._latest_ns[channel], owned.end_ns)
         return self._advance(min(self._latest_ns.values()) if until_ns is None else until_ns)

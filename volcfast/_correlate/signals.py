@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._arrays import as_samples, check_rate
-from volcfast._block import Block
-from volcfast._errors import InputError
-from volcfast_kernels.standardize import standardize
+from volcfast._core.arrays import as_samples, check_rate
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
+from volcfast_kernels.correlate.standardize import standardize
 
 Signals = np.ndarray | list[np.ndarray]
 """An array (k, n), or k arrays of unequal length."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
 from volcfast._correlate.grid import Grid
 from volcfast._denoise.filters import check_band
-from volcfast._errors import InputError
-from volcfast._event import Event
 
 SHORTEST, LONGEST = 8, 100_000  # samples
 _FARTHEST = 1 << 18  # samples from an event to a trace

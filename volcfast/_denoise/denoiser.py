@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._arrays import as_real_array, as_samples, check_rate
+from volcfast._core.arrays import as_real_array, as_samples, check_rate
+from volcfast._core.errors import InputError
+from volcfast._core.threads import map_in_threads, thread_count
 from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
 from volcfast._denoise.stretch import FRAME, StretchDenoiser
-from volcfast._errors import InputError
 from volcfast._sources.missing import find_missing, runs_of, zero_run_length
-from volcfast._threads import map_in_threads, thread_count
 
 _LONG_ENOUGH_TO_SHARE = 1 << 17  # samples; on shorter signals, threads only wait for the GIL
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from volcfast._block import Block, half_sample_ns
+from volcfast._core.block import Block, half_sample_ns
+from volcfast._core.errors import InputError
+from volcfast._core.progress import progress
 from volcfast._denoise.denoiser import Denoiser
-from volcfast._errors import InputError
-from volcfast._progress import progress
 from volcfast._sources.waveforms import Waveforms
 
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast._arrays import for_kernel
-from volcfast._errors import InputError
-from volcfast_kernels.iir import CHUNK, filter_sections
+from volcfast._core.arrays import for_kernel
+from volcfast._core.errors import InputError
+from volcfast_kernels.denoise.iir import CHUNK, filter_sections
 
 USABLE_SHARE_OF_RATE = 0.45  # a digitiser's anti-alias filter takes what lies above
 

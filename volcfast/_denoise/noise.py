@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from volcfast_kernels.frame_levels import frame_spectra
-from volcfast_kernels.noise_tracker import FLOOR, NoiseTracker
-from volcfast_kernels.simd import LANES
-from volcfast_kernels.stft import Stft
+from volcfast_kernels.denoise.noise_tracker import FLOOR, NoiseTracker
+from volcfast_kernels.detect.frame_levels import frame_spectra
+from volcfast_kernels.fft.stft import Stft
+from volcfast_kernels.simd.vectors import LANES
 
 STARTUP_FRAMES = 48
 _QUIET_SPREAD = 1.4  # event-free frames lie within this factor of the lower quartile's level

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast_kernels.polyphase import resample_polyphase
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.denoise.polyphase import resample_polyphase
+from volcfast_kernels.simd.vectors import LANES
 
 FINEST_RATIO = 1000  # the largest denominator of a ratio of two rates
 

@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast._arrays import for_kernel
+from volcfast._core.arrays import for_kernel
 from volcfast._denoise.methods import METHODS
 from volcfast._denoise.noise import STARTUP_FRAMES, measure_frames, quiet_frames, start_tracker
-from volcfast_kernels import gain_rules, spectral_gain
-from volcfast_kernels.noise_tracker import NoiseTracker
-from volcfast_kernels.simd import LANES, aligned_zeros
-from volcfast_kernels.stft import make_stft
+from volcfast_kernels.denoise import gain_rules, spectral_gain
+from volcfast_kernels.denoise.noise_tracker import NoiseTracker
+from volcfast_kernels.fft.stft import make_stft
+from volcfast_kernels.simd.vectors import LANES, aligned_zeros
 
 FRAME = 256
 HOP = FRAME // 2

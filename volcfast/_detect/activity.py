@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._detect.scales import Scales
+from volcfast._core.scales import Scales
 
 RISE_FRAMES = 6  # for which a level must stay up
 PAST_FRAMES = 8  # against which a surge is measured

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volcfast._core.scales import Scales
 from volcfast._detect.octree import CORNERS, Octree
-from volcfast._detect.scales import Scales
 from volcfast._earth.network import Network
-from volcfast_kernels.byte_vectors import BYTE_LANES
-from volcfast_kernels.onsets import STEPS
-from volcfast_kernels.simd import aligned_zeros
-from volcfast_kernels.stack import SPAN, Pools, Tree
+from volcfast_kernels.detect.onsets import STEPS
+from volcfast_kernels.detect.stack import SPAN, Pools, Tree
+from volcfast_kernels.simd.byte_vectors import BYTE_LANES
+from volcfast_kernels.simd.vectors import aligned_zeros
 
 UNIT = STEPS * STEPS
 """A sum counts in these parts of a natural logarithm."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from volcfast._detect.cells import CEILING, FLOOR, Cells
-from volcfast_kernels.arrivals import ARRIVAL, find_arrivals, lower_scores
-from volcfast_kernels.onsets import MISSING, STEPS
+from volcfast_kernels.detect.arrivals import ARRIVAL, find_arrivals, lower_scores
+from volcfast_kernels.detect.onsets import MISSING, STEPS
 
 _HEARD = 2.25 * STEPS  # the score from which a station has heard an event
 _LATENESS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)  # of the far stations' P, as shares of the model's

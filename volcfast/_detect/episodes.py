@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from volcfast._block import station_of
+from volcfast._core.channels import station_of
+from volcfast._core.event import Pick
+from volcfast._core.scales import Scales
+from volcfast._core.window import Detection, Source
 from volcfast._detect import activity
 from volcfast._detect.history import gather
-from volcfast._detect.scales import Scales
 from volcfast._detect.stacking import Quake, StackState
 from volcfast._detect.trigger import ChannelTrigger
-from volcfast._event import Pick
-from volcfast._window import Detection, Source
 
 LONGEST_FRAMES = 3600  # longer tremor is cut into consecutive events, which bounds the memory
 _SUSTAINED_FRAMES = 30  # a signal that lasts this long may be tremor

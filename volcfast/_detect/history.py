@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from volcfast._block import Block, follows
-from volcfast._time import END_OF_TIME
+from volcfast._core.block import Block, follows
+from volcfast._core.time import END_OF_TIME
 
 _SMALL = 4096  # samples; live packets are joined up to this, so that there are few pieces
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._amplitudes import AmplitudeRow
-from volcfast._time import MINUTE, SECOND
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.time import MINUTE, SECOND
 
 # A minute's sums: seconds of data, samples and their sizes, frames and their three powers.
 _SECONDS, _SAMPLES, _SIZE, _FRAMES, _LOW, _MIDDLE, _HIGH = _SUMS = range(7)

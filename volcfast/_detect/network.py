@@ -6,16 +6,17 @@ a fixed stretch of time and waits for all of it, so blocks of any size give the 
 
 from collections.abc import Iterable
 
+from volcfast._core.channels import main_channels
+from volcfast._core.scales import Scales
+from volcfast._core.time import END_OF_TIME, to_ns
+from volcfast._core.window import Detection
 from volcfast._detect import activity
 from volcfast._detect.activity import Starts
 from volcfast._detect.episodes import Episode, Episodes, NetworkState
 from volcfast._detect.history import next_data_ns
-from volcfast._detect.scales import Scales
 from volcfast._detect.stacking import Stacker, crossing_s
-from volcfast._detect.trigger import ChannelTrigger, main_channels
+from volcfast._detect.trigger import ChannelTrigger
 from volcfast._earth.ground import Ground
-from volcfast._time import END_OF_TIME, to_ns
-from volcfast._window import Detection
 
 _SLOWER = 1.25  # than a P wave, the rise of an emergent signal may cross the network
 _SCAN_FRAMES = 2048  # decided at a time, which bounds the arrays

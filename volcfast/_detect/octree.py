@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volcfast._earth.ground import MIN_STATIONS
-from volcfast_kernels.stack import MOST_CELLS
+from volcfast_kernels.detect.stack import MOST_CELLS
 
 CORNERS = np.indices((2, 2, 2)).reshape(3, 8).T - 0.5
 """Of a cube with a side of one, about its centre."""

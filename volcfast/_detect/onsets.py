@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast._block import horizontals_among, station_of
+from volcfast._core.channels import horizontals_among, station_of
+from volcfast._core.scales import Scales
 from volcfast._detect.history import History, gather
-from volcfast._detect.scales import Scales
-from volcfast_kernels.onsets import MISSING, SPANS, score_onsets
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.detect.onsets import MISSING, SPANS, score_onsets
+from volcfast_kernels.simd.vectors import LANES
 
 Row = tuple[str, bool]
 """A station, and whether this is its horizontals or its vertical."""
@@ -66,3 +66,8 @@ def _numbers(channels: tuple[str, ...]) -> np.ndarray:
     """Each channel's place among the sorted rows."""
     numbers = {row: number for number, row in enumerate(sorted(set(rows_of(channels))))}
     return np.array([numbers[row] for row in rows_of(channels)], np.int64)
+
+
+def shortest_stretch_s(scales: Scales) -> float:
+    """The least unbroken data in which an onset can be found."""
+    return scales.settling_s + (SPANS + 2) * scales.short_ticks * scales.tick_s

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._detect.scales import Scales
-from volcfast_kernels.fft import good_size
-from volcfast_kernels.stft import Stft, make_stft
+from volcfast._core.scales import Scales
+from volcfast_kernels.fft.batched import good_size
+from volcfast_kernels.fft.stft import Stft, make_stft
 
 
 class Framing(NamedTuple):

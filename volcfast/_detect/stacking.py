@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._block import station_of
+from volcfast._core.channels import station_of
+from volcfast._core.event import Pick
+from volcfast._core.scales import Scales
+from volcfast._core.time import END_OF_TIME
+from volcfast._core.window import Source
 from volcfast._detect.cells import UNIT, Cells, Listener
 from volcfast._detect.claiming import Claim, Claimant
 from volcfast._detect.history import History, next_data_ns
 from volcfast._detect.onsets import Onsets, Row, rows_of
-from volcfast._detect.scales import Scales
 from volcfast._earth.ground import MIN_STATIONS, Ground
 from volcfast._earth.network import PHASES
-from volcfast._event import Pick
-from volcfast._time import END_OF_TIME
-from volcfast._window import Source
-from volcfast_kernels.onsets import MISSING, SPANS
-from volcfast_kernels.stack import TILE, next_peak
+from volcfast_kernels.detect.onsets import MISSING, SPANS
+from volcfast_kernels.detect.stack import TILE, next_peak
 
 _THRESHOLD = 14.0  # which Gaussian noise exceeds less than once a day
 _USUAL_CELLS = 10_000

@@ -1,13 +1,14 @@
 """One channel's front end: filter it, and measure its energy by the tick and its level."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 
-from volcfast._block import Block, horizontals_among, sensor_of
+from volcfast._core.block import Block
+from volcfast._core.scales import Scales
+from volcfast._core.time import SECOND
 from volcfast._denoise.filters import continue_bandpass
 from volcfast._denoise.noise import (
     STARTUP_FRAMES,
@@ -18,27 +19,16 @@ from volcfast._denoise.noise import (
 )
 from volcfast._detect.history import History
 from volcfast._detect.minutes import MinuteSums
-from volcfast._detect.scales import Scales
 from volcfast._detect.spectral import framing, samples_in
-from volcfast._time import SECOND
-from volcfast_kernels.frame_levels import frame_levels
-from volcfast_kernels.noise_tracker import NoiseTracker
-from volcfast_kernels.onsets import tick_sums
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.denoise.noise_tracker import NoiseTracker
+from volcfast_kernels.detect.frame_levels import frame_levels
+from volcfast_kernels.detect.onsets import tick_sums
+from volcfast_kernels.simd.vectors import LANES
 
 _FILTER_ORDER = 4
 _CHUNK = 1 << 17  # samples; they stay in the L2 cache from the filter to the frames
 _REMEMBERED_FRAMES = 3600  # the longest gap that the noise estimates outlive
 _FEWEST_FRAMES = 8  # from which a first noise spectrum can be made
-
-
-def main_channels(channels: Collection[str]) -> set[str]:
-    """Each sensor's vertical, or failing that its first horizontal."""
-    chosen: dict[str, str] = {}
-    horizontals = horizontals_among(channels)
-    for channel in sorted(channels, key=lambda name: (name in horizontals, name)):
-        chosen.setdefault(sensor_of(channel), channel)
-    return set(chosen.values())
 
 
 @dataclass

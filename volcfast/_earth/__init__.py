@@ -1,1 +1,1 @@
-"""Where the stations are, and how long waves take to reach them."""
+"""The stations, the ground beneath them, and how long waves take to cross it."""

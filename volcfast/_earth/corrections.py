@@ -4,8 +4,8 @@ import logging
 import os
 from collections.abc import Mapping
 
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._tables.reader import read_table
-from volcfast._tables.stations import Inventory
 from volcfast._tables.writer import write_table
 
 Corrections = Mapping[str, tuple[float, float]]

@@ -8,14 +8,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from volcfast._block import station_of
+from volcfast._core.channels import station_of
+from volcfast._core.time import END_OF_TIME
 from volcfast._earth.corrections import Corrections
 from volcfast._earth.first_arrivals import first_arrivals
+from volcfast._earth.geodesy import distance_km
 from volcfast._earth.network import Network
+from volcfast._earth.stations.inventory import Inventory, Station
 from volcfast._earth.velocity import VelocityModel
-from volcfast._geodesy import distance_km
-from volcfast._tables.stations import Inventory, Station
-from volcfast._time import END_OF_TIME
 
 MIN_STATIONS = 3
 """Fewer say nothing about where a source is."""

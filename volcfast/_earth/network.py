@@ -8,11 +8,11 @@ import numpy as np
 
 from volcfast._earth.corrections import Corrections
 from volcfast._earth.first_arrivals import slowness_table
+from volcfast._earth.geodesy import LocalFrame
+from volcfast._earth.stations.inventory import Station
 from volcfast._earth.velocity import VelocityModel
-from volcfast._geodesy import LocalFrame
-from volcfast._tables.stations import Station
-from volcfast_kernels.simd import LANES
-from volcfast_kernels.travel_time import Rays, time_many, time_point
+from volcfast_kernels.locate.travel_time import Rays, time_many, time_point
+from volcfast_kernels.simd.vectors import LANES
 
 PHASES = ("P", "S")
 

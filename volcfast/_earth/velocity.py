@@ -9,8 +9,8 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from volcfast._errors import InputError
-from volcfast._settings import Settings
+from volcfast._core.errors import InputError
+from volcfast._core.settings import Settings
 from volcfast._tables.reader import Row, read_table
 
 _USUAL_VP_VS = math.sqrt(3.0)  # where no Vs is given

@@ -6,10 +6,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from volcfast._block import Block, half_sample_ns
+from volcfast._core.block import Block, half_sample_ns
+from volcfast._core.time import END_OF_TIME, SECOND
 from volcfast._live.losses import Losses
 from volcfast._sources.missing import MissingFilter
-from volcfast._time import END_OF_TIME, SECOND
 
 _SHORT_HOLE_NS = SECOND  # less is a slip of the digitiser, and hardly ever a packet yet to come
 _MOST_AHEAD = 2000  # packets; a clock that is years ahead must not fill the memory

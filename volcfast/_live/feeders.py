@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatchcase
 
+from volcfast._core.time import format_time
+from volcfast._earth.stations.inventory import Station
 from volcfast._live.bookmarks import Bookmarks
 from volcfast._live.seedlink import Connection, Packet, Refusal
-from volcfast._tables.stations import Station
-from volcfast._time import format_time
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 60.0
 _PROOF_S = 2.0  # for a server to repeat the bookmarked packets; a slower one is asked by time

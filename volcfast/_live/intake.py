@@ -5,15 +5,16 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from volcfast._block import Block, sensor_of, station_of
-from volcfast._event import Event
+from volcfast._core.block import Block
+from volcfast._core.channels import may_be_seismic, sensor_of, station_of
+from volcfast._core.event import Event
+from volcfast._core.time import DAY, END_OF_TIME, HOUR, format_time
 from volcfast._live.feed import Feed, Patience, weight
 from volcfast._live.losses import Losses
 from volcfast._live.network_time import NetworkTime
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.core import Pipeline, PipelineState
-from volcfast._sources.sensors import choose_channels, may_be_seismic
-from volcfast._time import DAY, END_OF_TIME, HOUR, format_time
+from volcfast._sources.sensors import choose_channels
 
 _LONG_WAITS = 10  # this many waits make an outage, or the loss of a sensor
 _MOST_HELD_BYTES = 96 << 20  # for a station or a hole; past that, the others go on without it

@@ -4,9 +4,9 @@ import logging
 from collections import deque
 from collections.abc import Collection, Iterable
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.time import HOUR, SECOND, format_time
 from volcfast._sources.sensors import channel_cautions
-from volcfast._time import HOUR, SECOND, format_time
 
 _REMEMBERED_GAPS = 1000
 

@@ -1,22 +1,17 @@
 """The pipeline for embedding in acquisition software."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from volcfast._arrays import as_samples, check_rate
-from volcfast._block import Block
-from volcfast._errors import InputError
-from volcfast._event import Event
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._core.settings import Settings
+from volcfast._core.time import to_ns
+from volcfast._earth.stations.inventory import StationSource, as_stations
 from volcfast._live.intake import Intake, LiveState
 from volcfast._live.network_time import NetworkTime
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.batch import StationSource, as_stations
-from volcfast._settings import Settings
-from volcfast._sources.traces import block_from_trace, working_dtype
-from volcfast._time import to_ns
+from volcfast._sources.traces import as_block, own_copy
 
 
 class Monitor:
@@ -46,7 +41,10 @@ class Monitor:
 
     def push(self, block: Any) -> list[Event]:
         """Take a Block or an ObsPy Trace, whose samples are copied. Returns any finished events."""
-        self._intake.offer(_own_copy(block))
+        block = own_copy(as_block(block))
+        if block.channel.count(".") != 3:
+            raise InputError(f"{block.channel}: a block needs a NET.STA.LOC.CHA name")
+        self._intake.offer(block)
         events = self._intake.process()
         self._intake.pipeline.take_amplitudes()  # or they would pile up
         return events
@@ -62,20 +60,3 @@ class Monitor:
     def ongoing(self) -> list[Event]:
         """The tremors in progress, with only their onsets and the identifiers they will have."""
         return self._intake.pipeline.ongoing_tremor
-
-
-def _own_copy(block: Any) -> Block:
-    if hasattr(block, "stats"):
-        block = block_from_trace(block)
-    if not isinstance(block, Block):
-        raise InputError(f"push takes a Block or an ObsPy Trace, not {type(block).__name__}")
-    samples = as_samples(block.samples, f"{block.channel}: samples")
-    if samples.ndim != 1 or block.channel.count(".") != 3:
-        raise InputError(f"{block.channel}: a block needs a NET.STA.LOC.CHA name and 1-D samples")
-    return replace(
-        block,
-        channel=block.channel.upper(),
-        start_ns=int(block.start_ns),
-        sampling_rate=check_rate(block.sampling_rate),
-        samples=np.array(samples, working_dtype(samples.dtype)),
-    )

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from volcfast._block import Block
-from volcfast._time import END_OF_TIME
+from volcfast._core.block import Block
+from volcfast._core.time import END_OF_TIME
 
 
 @dataclass

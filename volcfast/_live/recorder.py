@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from volcfast._catalog.fields import flatten
 from volcfast._catalog.store import Store, Transaction
-from volcfast._event import Event, end_ns_of
-from volcfast._live import checkpoint
+from volcfast._core.event import Event, end_ns_of
 from volcfast._live.intake import Intake
-from volcfast._live.state_format import Checkpoint
-from volcfast._pipeline.results import STREAM_STATE
+from volcfast._live.state import checkpoint
+from volcfast._live.state.current_format import Checkpoint
+from volcfast._output.folder import STREAM_STATE
 
 
 class Recorder:

@@ -4,15 +4,15 @@ import logging
 import time
 
 from volcfast._catalog.store_reader import StoreReader
-from volcfast._errors import InputError
-from volcfast._event import end_ns_of
-from volcfast._live import checkpoint
+from volcfast._core.errors import InputError
+from volcfast._core.event import end_ns_of
+from volcfast._core.time import DAY, END_OF_TIME, HOUR
 from volcfast._live.intake import Intake, LiveState
 from volcfast._live.network_time import NetworkTime
-from volcfast._live.state_format import Checkpoint
+from volcfast._live.state import checkpoint
+from volcfast._live.state.current_format import Checkpoint
+from volcfast._output.folder import STREAM_STATE
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.results import STREAM_STATE
-from volcfast._time import DAY, END_OF_TIME, HOUR
 
 _WARM_UP_NS = HOUR  # by when the noise estimates have forgotten where they began
 

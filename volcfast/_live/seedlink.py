@@ -19,9 +19,9 @@ from seedlink_client._commands import Command
 from seedlink_client.mseed import detect_record_length
 from seedlink_client.streams import v3_to_v4_selector, v4_to_v3_selector
 
-from volcfast import __version__
-from volcfast._errors import InputError
-from volcfast._time import EPOCH, SECOND
+from volcfast._core.errors import InputError
+from volcfast._core.time import EPOCH, SECOND
+from volcfast._core.version import __version__
 
 _CONNECT_TIMEOUT_S = 30.0
 _READ_BYTES = 1 << 16

@@ -12,9 +12,10 @@ from threading import Thread
 
 import numpy as np
 
-from volcfast._arrays import GAP_MARKER
-from volcfast._block import Block
 from volcfast._catalog.store import Store
+from volcfast._core.arrays import GAP_MARKER
+from volcfast._core.block import Block
+from volcfast._core.time import to_ns
 from volcfast._live.bookmarks import Bookmarks
 from volcfast._live.feeders import SeedLinkFeed, StandardInput
 from volcfast._live.recorder import Recorder
@@ -24,7 +25,6 @@ from volcfast._live.status import write_status
 from volcfast._pipeline.analyst import Analyst
 from volcfast._sources.packets import PacketDecoder
 from volcfast._sources.problems import raise_for_damage
-from volcfast._time import to_ns
 
 _STATUS_NAME = "status.json"
 _SAVE_EVERY_S = 120.0

@@ -5,9 +5,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-from volcfast._atomic import replacing
+from volcfast._core.atomic import replacing
+from volcfast._core.time import END_OF_TIME, SECOND, format_time
 from volcfast._live.intake import LiveState
-from volcfast._time import END_OF_TIME, SECOND, format_time
 
 _FORMAT_VERSION = 1
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from volcfast._correlate.signals import standardize_into
-from volcfast_kernels.frame_plan import frame_plan, frame_size
-from volcfast_kernels.pair_correlation import correlate_pairs
+from volcfast_kernels.fft.frame_plan import frame_plan, frame_size
+from volcfast_kernels.locate.pair_correlation import correlate_pairs
 
 
 def correlate_rows(rows: np.ndarray, max_lag: int, *, normalised: bool) -> np.ndarray:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.scales import Scales
+from volcfast._core.time import SECOND
 from volcfast._denoise.filters import USABLE_SHARE_OF_RATE, bandpass_row, design_bandpass
 from volcfast._denoise.resampling import resample
-from volcfast._locate.scales import Scales
-from volcfast._time import SECOND
-from volcfast_kernels.band_energy import CHUNK, STRETCH, add_band_energy
-from volcfast_kernels.interpolation import interpolate
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.locate.band_energy import CHUNK, STRETCH, add_band_energy
+from volcfast_kernels.locate.interpolation import interpolate
+from volcfast_kernels.simd.vectors import LANES
 
 _ORDER = 4
 _ROUNDING = 1e-4  # of a sample: times are rounded to whole nanoseconds
@@ -57,7 +57,7 @@ def band_energy(
                 parts.append(part)
                 stretches.append((row, packed, length, first + 0.5, step))
                 rates.append(block.sampling_rate)
-                begin = max(begin, round(scales.settling_s * axis.rate - first / step))
+                begin = max(begin, round(scales.run_in_s * axis.rate - first / step))
                 end = min(end, round((length - first) / step))
                 found, packed = True, packed + length
         spans.append((begin, end) if found and begin < end else (0, 0))
@@ -78,7 +78,7 @@ def _cut(block: Block, scales: Scales, axis: TimeAxis) -> tuple[np.ndarray, floa
     """
     rate = block.sampling_rate
     start = (axis.start_ns - block.start_ns) * rate / SECOND
-    first = max(math.ceil(start - scales.settling_s * rate - _ROUNDING), 0)
+    first = max(math.ceil(start - scales.run_in_s * rate - _ROUNDING), 0)
     last = max(math.ceil(start + axis.length * rate / axis.rate - _ROUNDING), 0)
     return block.samples[first:last], start - first
 

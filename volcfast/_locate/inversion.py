@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from volcfast._earth.network import Network
-from volcfast_kernels.hypocentre import Evidence, sample_posterior
-from volcfast_kernels.simd import LANES
+from volcfast_kernels.locate.hypocentre import Evidence, sample_posterior
+from volcfast_kernels.simd.vectors import LANES
 
 _PRIOR_COUNT = 4.0  # the stated errors weigh as much as this many residuals,
 _PRIOR_SCALE = 0.4  # each this many stated errors in size

@@ -11,7 +11,7 @@ from volcfast._locate.quality import make_origin
 from volcfast._locate.scene import Scene
 from volcfast._locate.search import Search
 from volcfast._locate.solution import Solution
-from volcfast_kernels.peak_picking import pair_peaks, share_lateness
+from volcfast_kernels.locate.peak_picking import pair_peaks, share_lateness
 
 _WIDTH = 2.0  # a pair's peak is looked for this many errors from where the search puts it
 _WEAKEST_SHARE = 0.5  # a station is left out below this share of the best one's correlation

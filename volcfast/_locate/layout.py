@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from volcfast._block import horizontals_among, station_of
+from volcfast._core.channels import horizontals_among, station_of
 from volcfast._earth.network import Network
-from volcfast._tables.stations import Station
+from volcfast._earth.stations.inventory import Station
 
 
 class Layout:

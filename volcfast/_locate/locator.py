@@ -3,28 +3,24 @@
 import logging
 import os
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
+from volcfast._core.errors import InputError
+from volcfast._core.event import Origin
+from volcfast._core.window import EventWindow
 from volcfast._earth.corrections import read_corrections
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._earth.velocity import VelocityModel
-from volcfast._errors import InputError
-from volcfast._event import Origin
-from volcfast._locate.automatic import locate_automatically
-from volcfast._locate.envelopes import locate_envelopes, track_envelopes
 from volcfast._locate.learned.model import LearnedLocator, is_untrained
-from volcfast._locate.onsets import locate_onsets, onset_margins_s
-from volcfast._locate.picker import locate_picks
+from volcfast._locate.methods.automatic import locate_automatically
+from volcfast._locate.methods.envelopes import locate_envelopes, track_envelopes
+from volcfast._locate.methods.onsets import locate_onsets, onset_margins_s
+from volcfast._locate.methods.picker import locate_picks
+from volcfast._locate.methods.three_station import Triangulation, locate_three_stations, triangulate
+from volcfast._locate.methods.waveforms import locate_waveforms
 from volcfast._locate.scene import Scene
 from volcfast._locate.search import Surface
 from volcfast._locate.site import Site
 from volcfast._locate.solution import Solution
-from volcfast._locate.three_station import locate_three_stations, triangulate
-from volcfast._locate.waveforms import locate_waveforms
-from volcfast._tables.stations import Inventory
-from volcfast._window import EventWindow
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _METHODS: dict[str, Callable[[Scene], Solution | None]] = {
     "auto": locate_automatically,
@@ -96,13 +92,10 @@ class Locator:
             return None
         return solution.search.surface(solution.origin.depth_km or 0.0)
 
-    def triangulation_figure(self, window: EventWindow) -> "Figure | None":
+    def triangulation(self, window: EventWindow) -> Triangulation | None:
         """The three-station method's bearings and triangles, if three stations allow any."""
-        from volcfast._locate.figures import plot_triangulation
-
         scene = self._site.scene(window)
-        found = triangulate(scene) if scene else None
-        return plot_triangulation(found) if found else None
+        return triangulate(scene) if scene else None
 
     def _solve(self, window: EventWindow) -> Solution | None:
         learned = self._learned.solve(window) if self._learned else None

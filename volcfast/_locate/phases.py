@@ -12,8 +12,8 @@ import numpy as np
 
 from volcfast._locate.inversion import Arrivals
 from volcfast._locate.scene import Scene
-from volcfast_kernels.onset_functions import shear_rises
-from volcfast_kernels.peak_picking import best_start, onset_peaks, sum_near
+from volcfast_kernels.locate.onset_functions import shear_rises
+from volcfast_kernels.locate.peak_picking import best_start, onset_peaks, sum_near
 
 PERIOD = 4
 """The bins in the band's typical period."""

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from volcfast._core.event import Ellipse, Origin, Pick
 from volcfast._earth.network import PHASES, Network
-from volcfast._event import Ellipse, Origin, Pick
 from volcfast._locate.inversion import Fit
 from volcfast._locate.scene import Scene
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volcfast._block import Block, station_of
+from volcfast._core.block import Block
+from volcfast._core.channels import station_of
+from volcfast._core.scales import Scales
+from volcfast._core.time import SECOND, to_ns
+from volcfast._core.window import Detection
 from volcfast._locate.filtering import TimeAxis, band_energy
 from volcfast._locate.layout import Layout
-from volcfast._locate.scales import Scales
-from volcfast._time import SECOND, to_ns
-from volcfast._window import Detection
 
 
 class Scene:

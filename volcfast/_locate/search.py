@@ -9,9 +9,9 @@ import numpy as np
 
 from volcfast._earth.network import Network
 from volcfast._locate.inversion import Fit
-from volcfast_kernels import grid_search
-from volcfast_kernels.grid_search import BEAM
-from volcfast_kernels.simd import LANES, aligned_zeros
+from volcfast_kernels.locate import grid_search
+from volcfast_kernels.locate.grid_search import BEAM
+from volcfast_kernels.simd.vectors import LANES, aligned_zeros
 
 _MAP_SIDE = 128
 _POOLING = 0.5  # the spread of lags inside a cell, in times that a wave takes to cross it

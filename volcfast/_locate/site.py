@@ -4,16 +4,17 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 
-from volcfast._block import Block, station_of
+from volcfast._core.block import Block
+from volcfast._core.channels import station_of
+from volcfast._core.scales import Scales
+from volcfast._core.window import Detection, EventWindow
 from volcfast._denoise.filters import USABLE_SHARE_OF_RATE, check_band
 from volcfast._earth.corrections import Corrections
 from volcfast._earth.ground import MIN_STATIONS, Ground
+from volcfast._earth.stations.inventory import Inventory
 from volcfast._earth.velocity import VelocityModel
 from volcfast._locate.layout import Layout
-from volcfast._locate.scales import Scales
 from volcfast._locate.scene import Scene
-from volcfast._tables.stations import Inventory
-from volcfast._window import Detection, EventWindow
 
 MAX_STATIONS = 32
 """Only so many are used, the nearest to the first onset, since pairs grow as the square."""
@@ -69,7 +70,7 @@ class Site:
     def _is_usable(self, block: Block) -> bool:
         """Whether a channel is sampled fast enough for the band, long enough, finite and alive."""
         samples, rate = block.samples, block.sampling_rate
-        if rate < self._slowest_rate or len(samples) <= 2 * self.scales.settling_s * rate:
+        if rate < self._slowest_rate or len(samples) <= 2 * self.scales.run_in_s * rate:
             return False
         if samples.dtype.kind == "i" and samples.item(0) != samples.item(-1):
             return True  # the usual case, without reading every sample

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from volcfast._event import Origin
+from volcfast._core.event import Origin
 from volcfast._locate.inversion import Fit
 from volcfast._locate.search import Search
 

@@ -1,1 +1,1 @@
-"""The one stateful core behind files, archives and live data."""
+"""The one stateful core behind files, archives and live data: blocks in, events out."""

@@ -1,38 +1,31 @@
 """From a detection and its waveforms to a catalogue's event."""
 
-import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from volcfast._block import Block, sensor_of, station_of
 from volcfast._classify.model import STARTER, Classifier
-from volcfast._detect.scales import LONG_SPANS, Scales
-from volcfast._detect.trigger import main_channels
+from volcfast._core.block import Block
+from volcfast._core.channels import main_channels, sensor_of, station_of
+from volcfast._core.event import Event
+from volcfast._core.model_file import file_identity
+from volcfast._core.scales import LONG_SPANS, Scales
+from volcfast._core.settings import FILE_SETTINGS, Settings
+from volcfast._core.time import SECOND, format_time, to_ns
+from volcfast._core.window import Detection, EventWindow
+from volcfast._earth.stations.inventory import Inventory, Station
 from volcfast._earth.velocity import chosen_velocity
-from volcfast._event import Event
 from volcfast._locate.locator import Locator
-from volcfast._pipeline.measuring import measure
-from volcfast._settings import FILE_SETTINGS, Settings
+from volcfast._measure.character import measure
 from volcfast._sources.clipping import is_clipped
-from volcfast._tables.stations import Inventory, Station
-from volcfast._time import SECOND, format_time, to_ns
-from volcfast._window import Detection, EventWindow
 
 _TRACKED_FRAMES = 60  # an event this long is also located in sliding windows
-# The starter's file, and the same weights in a slower graph, by whose hash stores know them both.
-_SAME_ANSWERS = {"10c6b39c5a6e905b": "27ff69a149505f32"}
 
 
 def event_id(onset_ns: int) -> str:
     """The onset to the millisecond, so that reprocessing gives an event the same name."""
     return "vf" + format_time(onset_ns)[:23].replace("-", "").replace(":", "")
-
-
-def _identity(path: Path) -> str:
-    digest = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
-    return _SAME_ANSWERS.get(digest, digest)
 
 
 class Analyst:
@@ -63,7 +56,7 @@ class Analyst:
         facts = asdict(self.settings) | {"model": self.settings.model or STARTER}
         for name in FILE_SETTINGS:
             if facts[name]:
-                facts[name] = _identity(Path(facts[name]))
+                facts[name] = file_identity(Path(facts[name]))
         if facts["velocity_as"] == "layers":  # saying so never changes the model
             facts["velocity_as"] = None
         return facts

@@ -5,17 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from volcfast._amplitudes import AmplitudeRow
-from volcfast._block import Block, half_sample_ns, station_of
-from volcfast._detect.clock import Clock, nominal_rate
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.block import Block, half_sample_ns
+from volcfast._core.channels import station_of
+from volcfast._core.clock import Clock, nominal_rate
+from volcfast._core.event import Event
+from volcfast._core.threads import map_in_threads, thread_count
+from volcfast._core.time import END_OF_TIME, SECOND, format_time
+from volcfast._core.window import Detection, EventWindow
 from volcfast._detect.episodes import NetworkState
 from volcfast._detect.history import History, joined
 from volcfast._detect.network import NetworkDetector
-from volcfast._event import Event
 from volcfast._pipeline.analyst import Analyst, event_id
-from volcfast._threads import map_in_threads, thread_count
-from volcfast._time import END_OF_TIME, SECOND, format_time
-from volcfast._window import Detection, EventWindow
 
 ALL_TIME = range(-END_OF_TIME, END_OF_TIME)
 _WORTH_THREADS = 1 << 18  # samples

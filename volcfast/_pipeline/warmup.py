@@ -4,36 +4,30 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from volcfast._block import Block, is_horizontal
-from volcfast._catalog.store_reader import StoreReader
+from volcfast._core.block import Block
+from volcfast._core.channels import is_horizontal
+from volcfast._core.diverting import diverting_warnings
+from volcfast._core.event import Pick
+from volcfast._core.time import DAY, END_OF_TIME
+from volcfast._core.window import Detection, EventWindow
 from volcfast._denoise.noise import STARTUP_FRAMES
-from volcfast._event import Pick
-from volcfast._pipeline import results
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.core import Pipeline
-from volcfast._pipeline.diverting import diverting_warnings
 from volcfast._sources.packets import PacketDecoder
-from volcfast._sources.waveforms import Waveforms
 from volcfast._sources.writing import encode_records
-from volcfast._tables.stations import Station
-from volcfast._time import DAY, END_OF_TIME
-from volcfast._window import Detection, EventWindow
 
 _SAMPLE_TYPES = (np.int32, np.float32, np.float64)
-_STATIONS = 6  # enough for every step of association and location
+MADE_UP_STATIONS = 6  # enough for every step of association and location
 _FRAMES = 3 * STARTUP_FRAMES
-_LONG_TRACE = 20_000  # samples: a long event's traces take another path through the denoiser
 _ANY_TIME_NS = 20_000 * DAY
 
 
 def warm_up(analyst: Analyst) -> None:
     """Exercise what `stream` does with these settings and stations, and no more."""
-    blocks = list(_recording(analyst))
+    blocks = list(made_up_recording(analyst))
     records = encode_records(replace(blocks[0], channel="XX.A..HHZ"))
     PacketDecoder("warm-up").decode(b"".join(records))
 
@@ -54,22 +48,6 @@ def warm_up(analyst: Analyst) -> None:
     analyst.locator.ground.forget_strays()
 
 
-def warm_up_fully(analyst: Analyst) -> None:
-    """Also what `run` and `archive` need, for any stations and for the report."""
-    from volcfast._denoise.denoiser import denoise  # a live run never needs it
-
-    warm_up(analyst)
-    ring = [Station("XX", f"S{k}", math.sin(k) / 50, math.cos(k) / 50) for k in range(_STATIONS)]
-    made_up = Analyst(replace(analyst.settings, corrections=None, locator=None), ring)
-    warm_up(made_up)
-    waveforms = Waveforms(_recording(made_up))
-    with TemporaryDirectory() as folder:
-        results.catalogue_files(waveforms, made_up, Path(folder), threads=1)
-        with StoreReader(Path(folder, results.STORE_NAME)) as store:
-            results.export(store, Path(folder), made_up.locator, waveforms, ())
-    denoise(np.random.default_rng(0).standard_normal(_LONG_TRACE, np.float32), 100.0, threads=1)
-
-
 def _codes_and_start(analyst: Analyst) -> tuple[list[str], int]:
     """A few stations and a time when they are all open, with one at least for each sample type."""
     inventory = analyst.inventory
@@ -77,10 +55,10 @@ def _codes_and_start(analyst: Analyst) -> tuple[list[str], int]:
     listed = dict.fromkeys(station.code for station in inventory.stations)
     codes = [code for code in listed if inventory.find(code, start_ns)]
     codes += [f"XX.NONE{k}" for k in range(len(codes), len(_SAMPLE_TYPES))]
-    return codes if analyst.settings.locator else codes[:_STATIONS], start_ns
+    return codes if analyst.settings.locator else codes[:MADE_UP_STATIONS], start_ns
 
 
-def _recording(analyst: Analyst) -> Iterator[Block]:
+def made_up_recording(analyst: Analyst) -> Iterator[Block]:
     """Noise, and the same burst at every station."""
     (codes, start_ns), scales = _codes_and_start(analyst), analyst.scales
     rate, rng = float(math.ceil(5 * scales.band[1])), np.random.default_rng(0)

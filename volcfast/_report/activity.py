@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from volcfast._amplitudes import AmplitudeRow
-from volcfast._time import MINUTE
+from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.time import MINUTE
 
 _MOST_BINS = 6000
 _MOST_CELLS = 150_000  # bins times channels

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volcfast._block import Block, is_horizontal, station_of
-from volcfast._classify.spectrogram import spectrogram
-from volcfast._codes import Codes
+from volcfast._classify.features.spectrogram import spectrogram
+from volcfast._core.block import Block
+from volcfast._core.channels import is_horizontal, station_of
+from volcfast._core.codes import Codes
+from volcfast._core.event import Event, Pick, end_ns_of
+from volcfast._core.time import MINUTE, SECOND, to_ns
+from volcfast._core.window import Detection, EventWindow
 from volcfast._denoise.denoiser import denoise
-from volcfast._event import Event, Pick, end_ns_of
-from volcfast._geodesy import LocalFrame
+from volcfast._earth.geodesy import LocalFrame
 from volcfast._locate.locator import Locator
 from volcfast._locate.search import Surface
 from volcfast._report.traces import Band, Readable, filtered, holds_band
 from volcfast._sources.sensors import choose_channels
-from volcfast._time import MINUTE, SECOND, to_ns
-from volcfast._window import Detection, EventWindow
 
 MOST_TRACES = 8
 LONGEST_NS = 10 * MINUTE  # of a longer event, only the start is shown

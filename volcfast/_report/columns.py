@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._event import Event
+from volcfast._core.event import Event
 from volcfast._report.packing import to_ms
 
 UNLABELLED = ""

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._block import Block
-from volcfast._event import Event
+from volcfast._core.block import Block
+from volcfast._core.event import Event
+from volcfast._core.time import DAY
 from volcfast._report.closeup import RANGE_DB, Closeup, FitMap
 from volcfast._report.columns import label_of, numbers
 from volcfast._report.packing import pack, to_ms
 from volcfast._report.traces import extremes
-from volcfast._time import DAY
 
 MOST_EVENTS = 200
 MOST_BYTES = 10_000_000

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volcfast._block import Block
-from volcfast._event import Event
+from volcfast._core.block import Block
+from volcfast._core.event import Event
+from volcfast._core.time import DAY, MINUTE, SECOND
 from volcfast._report.activity import Activity
 from volcfast._report.traces import Band, Readable, extremes, filtered, holds_band
-from volcfast._time import DAY, MINUTE, SECOND
 
 COLUMNS = 1800
 LEVELS_PER_LINE = 64  # of the envelope's integers, in the distance between two lines

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._block import is_horizontal
-from volcfast._event import Event, end_ns_of
+from volcfast._core.channels import is_horizontal
+from volcfast._core.event import Event, end_ns_of
+from volcfast._core.time import HOUR, SECOND, to_ns
 from volcfast._report.packing import to_ms
 from volcfast._report.traces import Band
 from volcfast._sources.files import Files
 from volcfast._sources.pieces import Piece
 from volcfast._sources.problems import Problems
-from volcfast._time import HOUR, SECOND, to_ns
 
 _LEAD_PERIODS, _TAIL_PERIODS, _LEAST_PERIODS = 10, 10, 2  # of the band's lowest frequency
 _LONGEST_NS = HOUR

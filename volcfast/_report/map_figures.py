@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
-from volcfast._event import Event
+from volcfast._core.event import Event
 from volcfast._report.figure_parts import DOUBTFUL, add_class_key, colours_of, new_figure, plain
 from volcfast._report.places import Chart, Site
 

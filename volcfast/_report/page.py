@@ -11,11 +11,12 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from volcfast import __version__
-from volcfast._atomic import replacing
 from volcfast._catalog.store_reader import StoreReader
+from volcfast._core.atomic import replacing
+from volcfast._core.event import Event
+from volcfast._core.time import DAY
+from volcfast._core.version import __version__
 from volcfast._denoise.filters import check_band
-from volcfast._event import Event
 from volcfast._locate.locator import Locator
 from volcfast._report import details, helicorder
 from volcfast._report.activity import Activity, summarise_activity
@@ -26,7 +27,6 @@ from volcfast._report.packing import pack, to_ms
 from volcfast._report.palette import COLOURS, class_colours
 from volcfast._report.places import Chart, make_chart, place
 from volcfast._report.traces import Band, Readable
-from volcfast._time import DAY
 
 MOST_BYTES = 19_000_000  # details get only what the rest leaves of this
 

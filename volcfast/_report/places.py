@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volcfast._block import station_of
-from volcfast._event import Origin
-from volcfast._geodesy import LocalFrame
+from volcfast._core.channels import station_of
+from volcfast._core.event import Origin
+from volcfast._earth.geodesy import LocalFrame
+from volcfast._earth.stations.inventory import Inventory, Station
 from volcfast._report.columns import numbers
-from volcfast._tables.stations import Inventory, Station
 
 _NARROWEST_KM = 0.5
 _MARGIN = 0.12

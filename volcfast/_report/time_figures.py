@@ -8,13 +8,13 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
-from volcfast._errors import InputError
-from volcfast._event import Event
+from volcfast._core.errors import InputError
+from volcfast._core.event import Event
+from volcfast._core.time import DAY, HOUR, MINUTE, SECOND
 from volcfast._report.activity import Activity
 from volcfast._report.columns import label_of, numbers
 from volcfast._report.figure_parts import add_class_key, colours_of, new_figure, plain
 from volcfast._report.palette import class_colours
-from volcfast._time import DAY, HOUR, MINUTE, SECOND
 
 _BINS_NS = (MINUTE, 5 * MINUTE, 10 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 365 * DAY)
 _USUAL_BINS, _MOST_BINS = 120, 100_000

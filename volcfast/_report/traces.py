@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
 from volcfast._denoise.filters import bandpass
 
 Band = tuple[float, float]

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from volcfast._event import Event, end_ns_of
+from volcfast._core.event import Event, end_ns_of
+from volcfast._core.time import MINUTE, SECOND, format_time
 from volcfast._report.closeup import RANGE_DB, Closeup, FitMap, Spectrogram
 from volcfast._report.columns import label_of
 from volcfast._report.figure_parts import add_caveat, add_class_key, colours_of, new_figure, plain
 from volcfast._report.helicorder import COLUMNS, LEVELS_PER_LINE, NO_DATA, Sheet
 from volcfast._report.map_figures import draw_map
 from volcfast._report.places import Chart
-from volcfast._time import MINUTE, SECOND, format_time
 
 _PICK_STYLES = {"P": ("#cf222e", "-"), "S": ("#0969da", "-")}
 

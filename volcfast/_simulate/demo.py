@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
-from volcfast._event import Event
-from volcfast._geodesy import distance_km
+from volcfast._core.event import Event
+from volcfast._core.time import SECOND, format_time
+from volcfast._earth.geodesy import distance_km
 from volcfast._simulate.scenario import Scenario
 from volcfast._simulate.sources import Source
 from volcfast._sources.writing import write_waveforms
 from volcfast._tables.printing import format_table
 from volcfast._tables.writer import write_table
-from volcfast._time import SECOND, format_time
 
 _LATEST_ONSET_NS = 40 * SECOND  # after the origin: time for a regional wave, or a slow tremor
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.time import SECOND, to_ns
 from volcfast._simulate import shapes
 from volcfast._simulate.network import Network, volcano_network
 from volcfast._simulate.sites import NOISE_COUNTS, any_site
 from volcfast._simulate.sources import KINDS, Source
-from volcfast._time import SECOND, to_ns
 
 LABELS = ("LP", "VT", "TR", "OT")
 

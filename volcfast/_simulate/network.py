@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from volcfast._block import Block, is_horizontal
-from volcfast._geodesy import LocalFrame, distance_km
+from volcfast._core.block import Block
+from volcfast._core.channels import is_horizontal
+from volcfast._core.time import SECOND, to_ns
+from volcfast._earth.geodesy import LocalFrame, distance_km
+from volcfast._earth.stations.inventory import Station
 from volcfast._simulate import shapes
 from volcfast._simulate.propagation import Ray, propagate
 from volcfast._simulate.sites import NOISE_COUNTS, Site, ordinary_site
 from volcfast._simulate.sources import KINDS, Source
-from volcfast._tables.stations import Station
-from volcfast._time import SECOND, to_ns
 
 START_NS = 1_704_067_200 * SECOND
 """2024-01-01, when a recording starts unless told otherwise."""

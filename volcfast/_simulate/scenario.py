@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._earth.stations.inventory import Station
 from volcfast._simulate.network import volcano_network
 from volcfast._simulate.sources import Source
-from volcfast._tables.stations import Station
 
 _DURATION_S = 1800.0
 _VP_KM_S = 4.0

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from volcfast._block import Block
-from volcfast._errors import InputError
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
+from volcfast._core.time import format_time
 from volcfast._sources.flaws import find_flaws, reach
 from volcfast._sources.leap_seconds import may_follow_leap_second
 from volcfast._sources.missing import missing_value, sound_parts
 from volcfast._sources.pieces import Request, Source
 from volcfast._sources.problems import Problems
 from volcfast._sources.segments import Segment
-from volcfast._time import format_time
 
 
 def assemble(

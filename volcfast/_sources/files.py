@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._sources.miniseed import index_miniseed, is_miniseed
 from volcfast._sources.other_formats import OtherFormats
 from volcfast._sources.pieces import Piece

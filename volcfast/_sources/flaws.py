@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._arrays import GAP_MARKER, for_kernel
-from volcfast_kernels.artefacts import (
+from volcfast._core.arrays import GAP_MARKER, for_kernel
+from volcfast_kernels.flaws.artefacts import (
     NEIGHBOURS,
     WIDEST_SPIKE,
     count_undecided,

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volcfast._core.time import DAY, HOUR, SECOND, format_time
 from volcfast._sources.pieces import Piece, Request
 from volcfast._sources.problems import Problems
-from volcfast._time import DAY, HOUR, SECOND, format_time
-from volcfast_kernels.mseed_headers import V2_ACTIVITY, V2_DATE, V3_DATE
+from volcfast_kernels.mseed.headers import V2_ACTIVITY, V2_DATE, V3_DATE
 
 _POSITIVE_LEAP = 0x10  # among version 2's activity flags
 _SECOND_OF_MINUTE = 6  # bytes into a date

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
+from volcfast._core.time import format_time
 from volcfast._sources.pieces import CHANGED, Piece, Request
 from volcfast._sources.problems import Problems
 from volcfast._sources.records import Records, scan
-from volcfast._time import format_time
-from volcfast_kernels.mseed_headers import GOOD, INCOMPLETE, INVALID
+from volcfast_kernels.mseed.headers import GOOD, INCOMPLETE, INVALID
 
 # Small enough to stay in the cache and make a short read cheap, large enough to keep Python idle.
 CHUNK_BYTES = 1 << 19

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from volcfast._arrays import GAP_MARKER, as_samples, for_kernel
-from volcfast._block import Block, follows
+from volcfast._core.arrays import GAP_MARKER, as_samples, for_kernel
+from volcfast._core.block import Block, follows
+from volcfast._core.time import format_time
 from volcfast._sources.flaws import (
     Flaws,
     find_flaws,
@@ -17,8 +18,7 @@ from volcfast._sources.flaws import (
     zero_run_length,
 )
 from volcfast._sources.problems import caution
-from volcfast._time import format_time
-from volcfast_kernels.gap_probe import may_hold_gaps
+from volcfast_kernels.flaws.gap_probe import may_hold_gaps
 
 _PROBES_PER_RUN = 6
 _PIECE = 1 << 19  # samples looked at together, which bounds the copy that an odd type needs

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from volcfast._block import Block
-from volcfast._errors import InputError
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
 from volcfast._sources.pieces import CHANGED, Piece, Request, Source, is_waveform
 from volcfast._sources.problems import Problems
-from volcfast._sources.traces import block_from_trace, copy_samples, working_dtype
+from volcfast._sources.traces import as_block, copy_samples, working_dtype
 
 _CACHE_BYTES = 256 << 20
 _LARGEST_BYTES = 512 << 20  # ObsPy holds a file several times over, even to tell its format
@@ -128,7 +128,7 @@ def _read(path: Path, file_format: str) -> list[Block]:
     try:
         with warnings.catch_warnings(action="ignore"):
             stream = _plugins()[file_format]["readFormat"].load()(str(path))
-        return [block_from_trace(trace) for trace in stream]
+        return [as_block(trace) for trace in stream]
     except Exception as error:  # ObsPy's readers have no common exception
         reason = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"broken {file_format} ({reason})") from error

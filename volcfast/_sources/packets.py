@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
 from volcfast._sources.miniseed import RecordFinder
 from volcfast._sources.pieces import Request
 from volcfast._sources.problems import Problems

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from volcfast._core.time import DAY, SECOND
 from volcfast._sources.problems import Problems
-from volcfast._time import DAY, SECOND
 
 CHANGED = "it changed while it was being read"  # why a source cannot serve its pieces after all
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 _log = logging.getLogger(__name__)
 

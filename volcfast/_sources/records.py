@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from volcfast._core.time import SECOND, format_time
 from volcfast._sources.leap_seconds import without_leap_second
 from volcfast._sources.missing import missing_value
 from volcfast._sources.pieces import Piece, Request, Source, channel_name, is_waveform
 from volcfast._sources.problems import Problems
-from volcfast._time import SECOND, format_time
-from volcfast_kernels import mseed_headers as headers
-from volcfast_kernels.mseed_samples import SCRATCH_SLACK, decode_run
+from volcfast_kernels.mseed import headers
+from volcfast_kernels.mseed.samples import SCRATCH_SLACK, decode_run
 
 _GEOSCOPE = (12, 13, 14)  # old gain-ranged encodings, which decode to floats
 _DTYPES: dict[int, np.dtype] = {

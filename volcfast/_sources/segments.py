@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volcfast._core.time import SECOND, format_time
 from volcfast._sources.pieces import Piece
 from volcfast._sources.problems import Problems
-from volcfast._time import SECOND, format_time
-from volcfast_kernels.mseed_headers import RATE_TOLERANCE
+from volcfast_kernels.mseed.headers import RATE_TOLERANCE
 
 # A piece that starts this many samples early or late repeats a sample, or has lost one.
 # Less is a step of the clock.

@@ -4,14 +4,17 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import Protocol
 
-from volcfast._block import component_of, horizontals_among, sensor_of, station_of
+from volcfast._core.channels import (
+    component_of,
+    horizontals_among,
+    is_other_instrument,
+    may_be_seismic,
+    sensitivity,
+    sensor_of,
+    station_of,
+)
+from volcfast._core.time import MINUTE
 from volcfast._sources.problems import Problem, caution
-from volcfast._time import MINUTE
-
-# SEED instrument codes. Seismometers and geophones hear the most, then accelerometers.
-_SENSITIVITY = {"H": 3, "P": 3, "L": 2, "N": 1, "G": 1}
-# In SEED these are pressure, tilt, mass position, weather... but not every network follows SEED.
-_OTHER_INSTRUMENTS = frozenset("ABCDEFIKMOQRSTUVW")
 
 _SECOND_SENSOR = "not used: the station has a better sensor"
 _NOT_SEISMIC = "not used: SEED keeps such codes for pressure, tilt, weather and the like"
@@ -86,21 +89,6 @@ def channel_cautions(offered: Iterable[str], used: Collection[str]) -> Iterator[
     return (caution(", ".join(channels), kind) for kind, channels in by_kind.items())
 
 
-def is_other_instrument(channel: str) -> bool:
-    """Whether SEED keeps this code for something other than a seismometer."""
-    return _instrument(channel) in _OTHER_INSTRUMENTS
-
-
-def may_be_seismic(sensor: Iterable[str]) -> bool:
-    """Whether a sensor's channels have a seismometer's code, or at least a Z component."""
-    return any(not is_other_instrument(each) or component_of(each) == "Z" for each in sensor)
-
-
-def sensitivity(channel: str) -> int:
-    """A rank, highest for the instruments that hear the most."""
-    return 0 if is_other_instrument(channel) else _SENSITIVITY.get(_instrument(channel), 2)
-
-
 def _by_station(spans: Iterable[Span]) -> dict[str, list[list[Span]]]:
     """The spans of each station's sensors, in order of their codes."""
     stations: dict[str, dict[str, list[Span]]] = defaultdict(lambda: defaultdict(list))
@@ -141,8 +129,3 @@ def _best_sensor(sensors: list[list[Span]], band: tuple[float, float] | None) ->
 def _coverage_ns(sensor: list[Span]) -> float:
     channels = {span.channel for span in sensor}
     return sum(span.end_ns - span.start_ns for span in sensor) / len(channels)
-
-
-def _instrument(channel: str) -> str:
-    code = sensor_of(channel).rpartition(".")[2].upper()
-    return code[1] if len(code) == 2 else ""

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from volcfast._block import Block
-from volcfast._progress import progress
+from volcfast._core.block import Block
+from volcfast._core.progress import progress
+from volcfast._core.time import SECOND
 from volcfast._sources.segments import LEAST_SLIP
 from volcfast._sources.waveforms import Waveforms
-from volcfast._time import SECOND
 
 
 @dataclass

@@ -6,18 +6,37 @@ from typing import Any
 
 import numpy as np
 
-from volcfast._block import Block
-from volcfast._errors import InputError
+from volcfast._core.arrays import as_samples, check_rate
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
 from volcfast._sources.missing import missing_value
 from volcfast._sources.pieces import Piece, Request, channel_name, is_waveform
 from volcfast._sources.problems import Problems
 
 
-def block_from_trace(trace: Any) -> Block:
-    """A view of an ObsPy Trace, missing samples and all."""
+def is_trace(given: Any) -> bool:
+    """Whether this is one Block or one ObsPy Trace."""
+    return isinstance(given, Block) or hasattr(given, "stats")
+
+
+def as_block(trace: Any) -> Block:
+    """A Block as it is, or a view of an ObsPy Trace, missing samples and all."""
+    if isinstance(trace, Block):
+        return trace
+    if not is_trace(trace):
+        raise InputError(f"expected a Block or an ObsPy Trace, not {type(trace).__name__}")
     stats = trace.stats
     channel = channel_name((stats.network, stats.station, stats.location, stats.channel))
     return Block(channel, stats.starttime.ns, float(stats.sampling_rate), trace.data)
+
+
+def own_copy(block: Block) -> Block:
+    """A checked copy that its sender can no longer change, with NaN for missing samples."""
+    samples = as_samples(block.samples, f"{block.channel}: samples")
+    if samples.ndim != 1:
+        raise InputError(f"{block.channel}: samples must have shape (n,), not {samples.shape}")
+    rate, copy = check_rate(block.sampling_rate), np.array(samples, working_dtype(samples.dtype))
+    return Block(block.channel.upper(), int(block.start_ns), rate, copy)
 
 
 def working_dtype(dtype: np.dtype) -> np.dtype:

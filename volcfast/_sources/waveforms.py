@@ -8,17 +8,18 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from volcfast._block import Block, station_of
-from volcfast._codes import Codes
-from volcfast._errors import InputError
+from volcfast._core.block import Block
+from volcfast._core.channels import station_of
+from volcfast._core.codes import Codes
+from volcfast._core.errors import InputError
+from volcfast._core.time import HOUR, format_time
 from volcfast._sources.assembly import assemble
 from volcfast._sources.files import Files
 from volcfast._sources.pieces import Piece
 from volcfast._sources.problems import Problem, Problems, raise_for_damage
 from volcfast._sources.segments import Segment, lay_out
-from volcfast._sources.traces import block_from_trace, index_block
+from volcfast._sources.traces import as_block, index_block, is_trace
 from volcfast._sources.wrong_clocks import out_of_sequence, out_of_time
-from volcfast._time import HOUR, format_time
 
 _CHANNEL_SAMPLES_PER_BATCH = 1 << 20
 _SAMPLES_PER_BATCH = 1 << 23
@@ -142,10 +143,8 @@ class Waveforms:
 def _index(inputs: Any, files: Files, problems: Problems) -> Iterator[Piece]:
     if isinstance(inputs, str | os.PathLike):
         yield from files.index(Path(inputs))
-    elif isinstance(inputs, Block):
-        yield from index_block(inputs, problems)
-    elif hasattr(inputs, "stats"):
-        yield from index_block(block_from_trace(inputs), problems)
+    elif is_trace(inputs):
+        yield from index_block(as_block(inputs), problems)
     elif isinstance(inputs, Iterable) and not hasattr(inputs, "dtype"):
         for each in inputs:
             yield from _index(each, files, problems)

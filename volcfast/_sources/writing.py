@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from pymseed import DataEncoding, MS3TraceList, PymseedError, nslc2sourceid
 
-from volcfast._atomic import replacing
-from volcfast._block import Block
-from volcfast._errors import InputError
+from volcfast._core.atomic import replacing
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
 from volcfast._sources.traces import working_dtype
 
 _VERSION2_CODE_LENGTHS = (2, 5, 2, 3)

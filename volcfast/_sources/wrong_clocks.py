@@ -7,10 +7,10 @@ from itertools import accumulate, chain, pairwise
 from operator import attrgetter
 from statistics import median
 
-from volcfast._block import station_of
+from volcfast._core.channels import station_of
+from volcfast._core.time import DAY, END_OF_TIME, HOUR, MINUTE, SECOND
 from volcfast._sources.pieces import Piece
 from volcfast._sources.segments import Segment
-from volcfast._time import DAY, END_OF_TIME, HOUR, MINUTE, SECOND
 
 _APART_NS = HOUR  # with no data at all for so long, another recording starts
 _NEAR_NS = 30 * SECOND

@@ -1,1 +1,1 @@
-"""The tables that people type, and station lists."""
+"""The tables and settings that people type."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._tables.header import Header, Synonyms, heading_key
 from volcfast._tables.values import to_ascii
 

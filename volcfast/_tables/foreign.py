@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal, NamedTuple
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._tables.markup import check_markup, is_xml
 from volcfast._tables.text import HEAD_BYTES, OtherKindError, decode_text, read_limited
 

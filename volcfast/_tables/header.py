@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._tables.text import OtherKindError
 
 Synonyms = Mapping[str, Sequence[str]]

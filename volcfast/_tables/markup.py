@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._tables.text import OtherKindError
 
 _CHUNK = 1 << 13

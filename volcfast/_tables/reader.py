@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 from volcfast._tables import values
 from volcfast._tables.coordinates import COORDINATES, NO_NUMBER, gather_coordinates
 from volcfast._tables.foreign import read_document

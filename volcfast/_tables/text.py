@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 HEAD_BYTES = 1 << 14  # enough of a file's start to tell its kind
 

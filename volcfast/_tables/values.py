@@ -3,8 +3,8 @@
 import re
 from datetime import date, timedelta
 
-from volcfast._errors import InputError
-from volcfast._time import DAY, EPOCH, MINUTE, SECOND
+from volcfast._core.errors import InputError
+from volcfast._core.time import DAY, EPOCH, MINUTE, SECOND
 
 # Typeset signs and spaces, and the full-width characters that East Asian keyboards give.
 _TO_ASCII = str.maketrans(

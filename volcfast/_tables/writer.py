@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-from volcfast._atomic import replacing
+from volcfast._core.atomic import replacing
 
 # What starts a formula in a spreadsheet or a comment in our reader, and the guard itself.
 GUARDED_STARTS = ("=", "+", "-", "@", "#", "'")

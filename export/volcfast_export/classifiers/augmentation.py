@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from volcfast._block import Block
-from volcfast._classify.conditioning import MIN_SAMPLES, Conditioning, Signal
+from volcfast._classify.features.conditioning import MIN_SAMPLES, Conditioning, Signal
+from volcfast._core.block import Block
 
 _STRETCHES = (0.9, 0.95, 1.0, 1.0, 1.05, 1.1)  # few, so that the resampler's filters are reused
 _MAX_TILT = 0.3

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
-from volcfast._block import Block
-from volcfast._classify.conditioning import Signal
-from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.picture import frame_length
-from volcfast._classify.scorecard import Contestant
-from volcfast._classify.spectrogram import spectrogram
+from volcfast._classify.features.conditioning import Signal
+from volcfast._classify.features.picture import frame_length
+from volcfast._classify.features.spectrogram import spectrogram
 from volcfast._classify.verdict import UNKNOWN, Verdict
 from volcfast._classify.voting import choose_voters
-from volcfast._event import Classification
+from volcfast._core.block import Block
+from volcfast._core.event import Classification
+from volcfast._core.labelled import LabelledTraces
+from volcfast._evaluate.scorecard import Contestant
 from volcfast_export.classifiers.recipe import Recipe
 from volcfast_export.classifiers.survey import choose_conditioning
 from volcfast_export.classifiers.training_set import TrainingSet

@@ -8,10 +8,10 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.scorecard import Contestant, Scorecard
 from volcfast._classify.verdict import Judge
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
+from volcfast._core.labelled import LabelledTraces
+from volcfast._evaluate.scorecard import Contestant, Scorecard
 from volcfast_export.classifiers.baselines import BASELINES
 from volcfast_export.classifiers.recipe import Recipe
 from volcfast_export.classifiers.training import METHODS, check_recipe, train

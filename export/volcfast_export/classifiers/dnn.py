@@ -8,7 +8,7 @@ from torch import nn
 from torch.nn import functional
 
 from volcfast._classify.methods.dnn import magnitudes
-from volcfast._progress import progress
+from volcfast._core.progress import progress
 from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.recipe import Fit, Recipe
 from volcfast_export.classifiers.training_set import TrainingSet

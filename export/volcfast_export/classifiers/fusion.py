@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from volcfast._classify.features.picture import pictures
 from volcfast._classify.methods.fusion import Matcher, measures, sequence
-from volcfast._classify.picture import pictures
-from volcfast._progress import progress
+from volcfast._core.progress import progress
 from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.augmentation import augment
 from volcfast_export.classifiers.fusion_network import Ensemble, Inputs, Member, Novelty

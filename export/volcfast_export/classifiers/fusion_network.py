@@ -8,7 +8,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from volcfast._classify.picture import BANDS, FRAMES
+from volcfast._classify.features.picture import BANDS, FRAMES
 
 _SEGMENT_EDGES = (0, 3, 6, 9, 13, 19, 28, 42, FRAMES)  # frames; finest around the onset
 _SEGMENTS = len(_SEGMENT_EDGES) - 1

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.mixture import GaussianMixture
 
-from volcfast._classify.hidden_markov import GaussianHmm, baum_welch
+from volcfast._classify.methods.hidden_markov import GaussianHmm, baum_welch
 from volcfast._classify.methods.hmm import ClassHmms, cepstra
 from volcfast._classify.methods.second_stage import second_stage_scores
-from volcfast._progress import progress
+from volcfast._core.progress import progress
 from volcfast_export.classifiers.recipe import Fit, Recipe
 from volcfast_export.classifiers.second_stage import CLASSIFIERS, Arrays, fit_second_stage
 from volcfast_export.classifiers.training_set import TrainingSet

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from volcfast._classify.llaima_files import CLASSES
-from volcfast._classify.scorecard import Scorecard
 from volcfast._classify.verdict import Judge
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
+from volcfast._evaluate.scorecard import Scorecard
+from volcfast._sources.llaima_files import CLASSES
 from volcfast._tables.printing import format_table
 from volcfast_export.classifiers.cross_validation import Events, cross_validate, split_events
 from volcfast_export.classifiers.recipe import Recipe

@@ -9,7 +9,7 @@ import torch
 from scipy.special import softmax
 
 from volcfast._classify.methods.network import score_singly
-from volcfast._onnx import Graph
+from volcfast._core.onnx import Graph
 from volcfast_export.classifiers.training_set import TrainingSet
 from volcfast_export.onnx_export import ExportError, check_graph, export_graph, quantize_graph
 

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from volcfast._block import Block
-from volcfast._classify.conditioning import (
+from volcfast._classify.features.conditioning import (
     LEAD_FRACTION,
     MAX_WINDOW,
     MIN_WINDOW,
     Conditioning,
     Signal,
 )
-from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.spectrogram import spectrogram
+from volcfast._classify.features.spectrogram import spectrogram
+from volcfast._core.block import Block
+from volcfast._core.errors import InputError
+from volcfast._core.labelled import LabelledTraces
 from volcfast._denoise.filters import USABLE_SHARE_OF_RATE, bandpass, check_band
 from volcfast._denoise.resampling import resample
-from volcfast._errors import InputError
 from volcfast._sources.missing import split_missing
 
 _LONGEST_WINDOW = 6000

@@ -9,9 +9,9 @@ import numpy as np
 import sklearn
 from sklearn.svm import SVC
 
+from volcfast._classify.features.six_features import NAMES, six_features
 from volcfast._classify.methods.svm import margins, signed_reliability
-from volcfast._classify.six_features import NAMES, six_features
-from volcfast._progress import progress
+from volcfast._core.progress import progress
 from volcfast_export.classifiers.recipe import Fit, Recipe
 from volcfast_export.classifiers.training_set import TrainingSet
 from volcfast_export.onnx_export import CHECKED_BATCH_SIZES, ExportError

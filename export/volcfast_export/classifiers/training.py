@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._classify.conditioning import Conditioning
-from volcfast._classify.labelled import LabelledTraces
-from volcfast._classify.similarity import Similarity, measure_similarity
+from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.verdict import Judge
+from volcfast._core.errors import InputError
+from volcfast._core.labelled import LabelledTraces
+from volcfast._core.model_file import ModelFile, write_model
 from volcfast._denoise.filters import check_band
-from volcfast._errors import InputError
-from volcfast._model_file import ModelFile, write_model
+from volcfast._evaluate.similarity import Similarity, measure_similarity
 from volcfast_export.classifiers import dnn, fusion, hmm, second_stage, svm, templates
 from volcfast_export.classifiers.calibration import fit_temperature
 from volcfast_export.classifiers.recipe import Fit, Recipe

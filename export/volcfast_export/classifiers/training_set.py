@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from volcfast._classify.conditioning import Conditioning
-from volcfast._classify.labelled import LabelledTraces
+from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.voting import choose_voters, no_voters_reason
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
+from volcfast._core.labelled import LabelledTraces
 
 MIN_EVENTS = 3  # per class: two to learn from while one is held out
 

@@ -11,17 +11,17 @@ import onnx
 import torch
 from torch import nn
 
-from volcfast._block import Block
+from volcfast._calibrate.examples import Example
+from volcfast._core.block import Block
+from volcfast._core.model_file import ModelFile
+from volcfast._core.onnx import Graph
+from volcfast._core.progress import progress
+from volcfast._core.time import to_ns
 from volcfast._earth.ground import MIN_STATIONS
-from volcfast._locate.examples import Example
 from volcfast._locate.learned import arrivals
-from volcfast._locate.onsets import focused, onset_functions
+from volcfast._locate.methods.onsets import focused, onset_functions
 from volcfast._locate.phases import pick_onsets
 from volcfast._locate.scene import Scene
-from volcfast._model_file import ModelFile
-from volcfast._onnx import Graph
-from volcfast._progress import progress
-from volcfast._time import to_ns
 from volcfast_export.onnx_export import check_graph, export_graph
 
 EPOCHS = 12

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import nn
 
-from volcfast._geodesy import LocalFrame
-from volcfast._locate.examples import Example
+from volcfast._calibrate.examples import Example
+from volcfast._core.model_file import ModelFile
+from volcfast._core.onnx import Graph
+from volcfast._core.progress import progress
+from volcfast._earth.geodesy import LocalFrame
+from volcfast._earth.stations.inventory import Station
 from volcfast._locate.learned.spectral import BINS, FRAMES, scene_features, signatures
 from volcfast._locate.scene import Scene
-from volcfast._model_file import ModelFile
-from volcfast._onnx import Graph
-from volcfast._progress import progress
-from volcfast._tables.stations import Station
 from volcfast_export.onnx_export import export_graph, quantize_graph
 
 EPOCHS = {"lstm": 80, "cnn": 60}

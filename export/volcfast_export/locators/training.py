@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from volcfast._errors import InputError
-from volcfast._locate.calibration import fit_corrections
-from volcfast._locate.examples import Example
+from volcfast._calibrate.corrections import fit_corrections
+from volcfast._calibrate.examples import Example
+from volcfast._core.errors import InputError
+from volcfast._core.model_file import ModelFile
+from volcfast._core.time import format_time
+from volcfast._earth.stations.inventory import Station
 from volcfast._locate.learned.model import describe_site, recognise
 from volcfast._locate.site import Site
-from volcfast._model_file import ModelFile
-from volcfast._tables.stations import Station
-from volcfast._time import format_time
 from volcfast_export.classifiers.networks import seeded
 from volcfast_export.locators import arrivals, spectral
 

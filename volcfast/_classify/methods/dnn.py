@@ -5,14 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast._classify.conditioning import Conditioning, Signal
+from volcfast._classify.features.conditioning import Conditioning, Signal
 from volcfast._classify.methods.interface import Opinions
 from volcfast._classify.methods.network import Network
-from volcfast._model_file import ModelFile
-from volcfast_kernels import lone_fft
-from volcfast_kernels.fft import good_size
-from volcfast_kernels.lone_spectrum import unit_magnitudes
-from volcfast_kernels.simd import aligned_zeros
+from volcfast._core.model_file import ModelFile
+from volcfast_kernels.classify.lone_spectrum import unit_magnitudes
+from volcfast_kernels.fft import lone_fft
+from volcfast_kernels.fft.batched import good_size
+from volcfast_kernels.simd.vectors import aligned_zeros
 
 _BINS = 2000
 _PADDING_STEP = 32  # a stored model's bins follow from this

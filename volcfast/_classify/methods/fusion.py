@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from volcfast._classify.conditioning import Conditioning, Signal
+from volcfast._classify.features.conditioning import Conditioning, Signal
+from volcfast._classify.features.picture import frame_length, pictures
+from volcfast._classify.features.six_features import six_features
 from volcfast._classify.methods.hmm import ClassHmms, cepstra
 from volcfast._classify.methods.interface import Opinions
 from volcfast._classify.methods.network import Network
 from volcfast._classify.methods.templates import ClassTemplates
-from volcfast._classify.picture import frame_length, pictures
-from volcfast._classify.six_features import six_features
-from volcfast._model_file import ModelFile
-from volcfast._onnx import Graph
+from volcfast._core.model_file import ModelFile
+from volcfast._core.onnx import Graph
 
 _LEAST_MEASURE = 1e-3  # added to each, so that zero has a logarithm
 _MAX_DEFICIT = 10.0  # per frame; a worse fit than that says nothing more

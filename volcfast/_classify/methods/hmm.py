@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast._classify.conditioning import MAX_WINDOW, Conditioning, Signal
-from volcfast._classify.hidden_markov import GaussianHmm, log_likelihoods
+from volcfast._classify.features.conditioning import MAX_WINDOW, Conditioning, Signal
+from volcfast._classify.features.spectrogram import spectrogram
+from volcfast._classify.methods.hidden_markov import GaussianHmm, log_likelihoods
 from volcfast._classify.methods.interface import Opinions
 from volcfast._classify.methods.second_stage import second_stage_scores
-from volcfast._classify.spectrogram import spectrogram
-from volcfast._model_file import ModelFile
+from volcfast._core.model_file import ModelFile
 
 _COEFFICIENTS = 4
 

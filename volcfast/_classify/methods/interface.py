@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from volcfast._classify.conditioning import Conditioning, Signal
-from volcfast._model_file import ModelFile
+from volcfast._classify.features.conditioning import Conditioning, Signal
+from volcfast._core.model_file import ModelFile
 
 
 class Opinions(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from volcfast._model_file import ModelFile
-from volcfast._onnx import Graph
+from volcfast._core.model_file import ModelFile
+from volcfast._core.onnx import Graph
 
 
 class Network:

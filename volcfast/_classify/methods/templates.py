@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from volcfast._classify.conditioning import Conditioning, Signal
+from volcfast._classify.features.conditioning import Conditioning, Signal
 from volcfast._classify.methods.interface import Opinions
+from volcfast._core.model_file import ModelFile
 from volcfast._correlate.bank import TemplateBank
-from volcfast._model_file import ModelFile
 
 
 class ClassTemplates:

@@ -45,9 +45,10 @@ def command(
 
     from volcfast._archive import campaign, workers
     from volcfast._archive.day import Recipe
-    from volcfast._archive.sds import Archive, ArchiveReader
-    from volcfast._pipeline import results
-    from volcfast._threads import thread_count
+    from volcfast._core.threads import thread_count
+    from volcfast._output.folder import open_store
+    from volcfast._output.results import export, summarise
+    from volcfast._sources.sds import Archive, ArchiveReader
 
     span = campaign.parse_span(start, end)
     archive = Archive(root.absolute(), tuple(sorted(channels)))
@@ -59,7 +60,7 @@ def command(
         "templates": campaign.templates_identity(cut) if cut else None,
     }
 
-    with results.open_store(out, analyst, "archive", **selection) as store:
+    with open_store(out, analyst, "archive", **selection) as store:
         finished = store.finished_work()
         jobs, tally = campaign.plan_days(archive, index, span, recipe.stations, finished, redo=redo)
         jobs = campaign.with_stored_coverage(jobs, store)
@@ -69,6 +70,6 @@ def command(
             days = workers.run_locally(jobs, recipe, thread_count(threads))
         campaign.store_days(days, len(jobs), store, tally)
         click.echo("\n".join(tally.summary()))
-        results.export(store, out, analyst.locator, ArchiveReader(index), [root])
-        click.echo("\n".join(results.summarise(store, out, analyst)))
+        export(store, out, analyst.locator, ArchiveReader(index), [root])
+        click.echo("\n".join(summarise(store, out, analyst)))
     tally.raise_if_incomplete()

@@ -8,8 +8,8 @@ from pathlib import Path
 import click
 
 from volcfast._cli.shared import file_option
-from volcfast._errors import InputError
-from volcfast._progress import progress
+from volcfast._core.errors import InputError
+from volcfast._core.progress import progress
 from volcfast._sources.problems import Problem, raise_for_damage
 from volcfast._tables.printing import format_table
 
@@ -29,7 +29,7 @@ def command(files: tuple[Path, ...], model: Path | None, as_json: bool) -> None:
     `volcfast run`.
     """
     from volcfast._classify.model import Classifier
-    from volcfast._classify.reading import read_cuts
+    from volcfast._sources.labelled_events import read_cuts
 
     classifier = Classifier(model)
     results, damage = [], list[Problem]()

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from volcfast._atomic import replacing
 from volcfast._cli.shared import figure_option, file_option
+from volcfast._core.atomic import replacing
 from volcfast._tables.printing import format_table
 
 
@@ -40,8 +40,8 @@ def command(
 
     Gives recall, extra events and epicentre errors. Each catalogue is a table, QuakeML or a store.
     """
-    from volcfast._catalog.comparison import compare_catalogs
     from volcfast._catalog.reading import read_catalog
+    from volcfast._evaluate.comparison import compare_catalogs
 
     comparison = compare_catalogs(
         read_catalog(catalog),
@@ -52,7 +52,7 @@ def command(
     scores = comparison.scores()
     click.echo(json.dumps(scores, indent=2) if as_json else "\n\n".join(_report(scores, tolerance)))
     if figure:
-        from volcfast._catalog.comparison_figure import comparison_figure
+        from volcfast._evaluate.comparison_figure import comparison_figure
 
         with replacing(figure) as scratch:
             comparison_figure(comparison).savefig(scratch, dpi=150)

@@ -4,10 +4,9 @@ from pathlib import Path
 
 import click
 
-from volcfast._atomic import check_writable
 from volcfast._cli.shared import file_option, inputs_argument
+from volcfast._core.atomic import check_writable
 from volcfast._denoise.methods import DEFAULT_METHOD, METHODS
-from volcfast._errors import InputError
 from volcfast._tables.printing import counted
 
 
@@ -27,10 +26,7 @@ def command(inputs: tuple[Path, ...], out: Path, method: str, noise: Path | None
     from volcfast._sources.waveforms import Waveforms
     from volcfast._sources.writing import write_waveforms
 
-    sources = [path.resolve() for path in (*inputs, noise) if path]
-    if out.is_file() and any(out.resolve().is_relative_to(source) for source in sources):
-        raise InputError(f"--out would overwrite an input, {out}")  # every file in a folder is one
-    check_writable(out, [])
+    check_writable(out, [*inputs, noise], whole_folders=True)
     waveforms, quiet = Waveforms(inputs), Waveforms(noise) if noise else None
     write_waveforms(out, denoise_waveforms(waveforms, method, quiet))
     click.echo(f"Denoised {counted(len(waveforms.channels), 'channel')} with {method}: {out}")

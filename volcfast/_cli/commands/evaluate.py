@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from volcfast._atomic import check_writable
 from volcfast._cli.classifier_options import METHOD_NAMES, save_figure, training_options
 from volcfast._cli.shared import file_option, needing_train_extra
-from volcfast._errors import InputError
+from volcfast._core.atomic import check_writable
+from volcfast._core.errors import InputError
 from volcfast._sources.problems import raise_for_damage
 from volcfast._tables.printing import format_table
 
 if TYPE_CHECKING:
-    from volcfast._classify.labelled import LabelledTraces
+    from volcfast._core.labelled import LabelledTraces
 
 _Events = list["LabelledTraces"]
 _Report = tuple[dict[str, Any], list[str]]  # as JSON, and as paragraphs
@@ -51,7 +51,7 @@ def command(
 
     LABELS is as for `volcfast train`. The options from --band to --int8 go with --method.
     """
-    from volcfast._classify.reading import read_labelled
+    from volcfast._sources.labelled_events import read_labelled
 
     if llaima:
         _refuse("--llaima", "model", "methods", "split", "band", "int8", "figure")
@@ -83,7 +83,7 @@ def _refuse(mode: str, *names: str) -> None:
 
 def _score_model(events: _Events, path: Path | None, figure: Path | None) -> _Report:
     from volcfast._classify.model import STARTER
-    from volcfast._classify.scorecard import describe, score_model
+    from volcfast._evaluate.scorecard import describe, score_model
 
     path = path or STARTER
     card, seen = score_model(path, events)
@@ -104,7 +104,7 @@ def _cross_validate(
     split: str,
     **settings: Any,
 ) -> _Report:
-    from volcfast._classify.scorecard import compare, describe
+    from volcfast._evaluate.scorecard import compare, describe
 
     with needing_train_extra():
         from volcfast_export.classifiers import cross_validation as validation

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from volcfast._cli.shared import out_folder_option
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 if TYPE_CHECKING:
     from volcfast._catalog.store_reader import StoreReader
@@ -32,9 +32,9 @@ def command(store: Path, out: Path, data: tuple[Path, ...]) -> None:
 
     STORE is a catalog.sqlite, which `stream` may still be writing to.
     """
-    from volcfast._atomic import remove_abandoned
     from volcfast._catalog.store_reader import StoreReader
-    from volcfast._pipeline.results import export
+    from volcfast._core.atomic import remove_abandoned
+    from volcfast._output.results import export
     from volcfast._report.details import MOST_SECONDS
     from volcfast._sources.waveforms import Waveforms
     from volcfast._tables.printing import counted
@@ -51,9 +51,9 @@ def command(store: Path, out: Path, data: tuple[Path, ...]) -> None:
 
 def _locator(store: "StoreReader") -> "Locator | None":
     """The run's locator, if its settings and the files that they name are still at hand."""
+    from volcfast._output.folder import SETTINGS_NAME
     from volcfast._pipeline.analyst import Analyst
-    from volcfast._pipeline.results import SETTINGS_NAME
-    from volcfast._settings_file import read_settings
+    from volcfast._tables.settings_file import read_settings
 
     try:
         settings = read_settings(store.path.with_name(SETTINGS_NAME))

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from volcfast._atomic import check_writable, replacing
 from volcfast._cli.shared import NumberRange, file_option, out_folder_option
 from volcfast._cli.template_options import template_options
+from volcfast._core.atomic import check_writable, replacing
 
 
 @click.command()
@@ -34,10 +34,10 @@ def command(
     Writes families.csv, the similarity matrix, each family's stack, and figures.
     """
     from volcfast._catalog.reading import read_catalog
-    from volcfast._correlate import figures
     from volcfast._correlate.cutting import cut_templates
     from volcfast._correlate.families import check_event_count, find_families
     from volcfast._correlate.family_files import write_families
+    from volcfast._report import family_figures as figures
     from volcfast._sources.waveforms import Waveforms
 
     table = out / "families.csv"

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from volcfast._cli.reference_options import load_examples, reference_options
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 
 @click.command()
@@ -17,8 +17,8 @@ def command(out: Path, **options: Any) -> None:
     INPUT is waveform files or folders. The corrections hold only for the band and the velocities
     that they were fitted with.
     """
+    from volcfast._calibrate.corrections import MIN_PICKS, fit_corrections
     from volcfast._earth.corrections import write_corrections
-    from volcfast._locate.calibration import MIN_PICKS, fit_corrections
 
     site, examples, waveforms = load_examples(out, **options)
     if not (corrections := fit_corrections(examples, site)):

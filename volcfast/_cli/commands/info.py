@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from volcfast._cli.shared import file_option
-from volcfast._errors import InputError
+from volcfast._core.errors import InputError
 
 
 @click.command()
@@ -20,8 +20,8 @@ def command(inputs: tuple[Path, ...], stations: Path | None) -> None:
     show. A table is a station list or a catalogue.
     """
     from volcfast._cli.descriptions import describe_file, describe_waveforms
+    from volcfast._earth.stations.inventory import Inventory, read_stations
     from volcfast._sources.waveforms import Waveforms
-    from volcfast._tables.stations import Inventory, read_stations
 
     inventory = Inventory(read_stations(stations)) if stations else None
     recordings, failures = [], []

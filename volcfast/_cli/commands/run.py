@@ -21,14 +21,16 @@ def command(inputs: tuple[Path, ...], out: Path, threads: int | None, **options:
     """
     analyst = analyst_from(**options)
 
+    from volcfast._batch.run import catalogue_files
     from volcfast._catalog.store_reader import StoreReader
-    from volcfast._pipeline import results
-    from volcfast._pipeline.batch import open_waveforms
+    from volcfast._output.folder import STORE_NAME, taking_folder
+    from volcfast._output.results import export, summarise
+    from volcfast._pipeline.recorded import open_waveforms
 
     waveforms = open_waveforms(inputs, analyst)
-    with results.taking_folder(out, "run"):
-        results.catalogue_files(waveforms, analyst, out, threads)
-        with StoreReader(out / results.STORE_NAME) as store:
-            results.export(store, out, analyst.locator, waveforms, inputs)
-            click.echo("\n".join(results.summarise(store, out, analyst)))
+    with taking_folder(out, "run"):
+        catalogue_files(waveforms, analyst, out, threads)
+        with StoreReader(out / STORE_NAME) as store:
+            export(store, out, analyst.locator, waveforms, inputs)
+            click.echo("\n".join(summarise(store, out, analyst)))
     waveforms.raise_if_damaged()

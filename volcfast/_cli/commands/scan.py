@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from volcfast._atomic import check_writable
 from volcfast._cli.shared import file_option, out_folder_option
 from volcfast._cli.template_options import template_options
-from volcfast._errors import InputError
-from volcfast._progress import progress
-from volcfast._time import SECOND
+from volcfast._core.atomic import check_writable
+from volcfast._core.errors import InputError
+from volcfast._core.progress import progress
+from volcfast._core.time import SECOND
 
 if TYPE_CHECKING:
     from volcfast._correlate.templates import Template
@@ -56,9 +56,8 @@ def command(
     from volcfast._correlate.scanner import scan_waveforms
     from volcfast._sources.waveforms import Waveforms
 
-    if catalog.resolve().with_suffix("") == out.resolve() / "catalog":
-        raise InputError(f"--out would overwrite the catalogue in {out}; choose another folder")
-    check_writable(out / "catalog.csv", [])
+    for suffix in (".csv", ".xml", ".geojson"):  # the catalogue in any of its forms
+        check_writable(out / f"catalog{suffix}", [catalog.parent / (catalog.stem + suffix)])
     data = Waveforms(inputs)
     source = Waveforms(template_data) if template_data else data
     templates = cut_templates(read_catalog(catalog), source, band=band, length_s=length)
@@ -82,7 +81,7 @@ def _check_channels(
     templates: "list[Template]", data: "Waveforms", band: tuple[float, float]
 ) -> None:
     """Name the templates' channels that cannot be scanned, and stop if that is all of them."""
-    from volcfast._codes import Codes
+    from volcfast._core.codes import Codes
 
     wanted = {trace.channel for template in templates for trace in template.traces}
     fast = {segment.channel for segment in data.segments if segment.sampling_rate > 2 * band[1]}

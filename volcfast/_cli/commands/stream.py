@@ -57,7 +57,7 @@ def command(
 
         from volcfast._live.feeders import SeedLinkFeed, StandardInput
         from volcfast._live.service import Service
-        from volcfast._pipeline.results import open_store
+        from volcfast._output.folder import open_store
         from volcfast._pipeline.warmup import warm_up
 
     stations = analyst.inventory.stations

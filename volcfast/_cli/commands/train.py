@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from volcfast._atomic import check_writable
 from volcfast._cli.classifier_options import METHOD_NAMES, save_figure, training_options
 from volcfast._cli.shared import file_option, needing_train_extra
-from volcfast._errors import InputError
+from volcfast._core.atomic import check_writable
+from volcfast._core.errors import InputError
 from volcfast._sources.problems import raise_for_damage
 
 
@@ -33,8 +33,8 @@ def command(
     folder per class. The score comes from cross-validation, which --folds 0 skips. The model is
     then trained on every event.
     """
-    from volcfast._classify.reading import labelled_files, read_labelled
-    from volcfast._classify.scorecard import describe
+    from volcfast._evaluate.scorecard import describe
+    from volcfast._sources.labelled_events import labelled_files, read_labelled
 
     if figure and not folds:
         raise InputError("--figure draws the cross-validation, which --folds 0 skips")

@@ -7,8 +7,8 @@ import click
 
 from volcfast._cli.reference_options import load_examples, reference_options
 from volcfast._cli.shared import needing_train_extra
-from volcfast._errors import InputError
-from volcfast._locate.methods import LEARNED_METHODS
+from volcfast._core.errors import InputError
+from volcfast._locate.learned.names import LEARNED_METHODS
 
 
 @click.command()
@@ -35,7 +35,7 @@ def command(
     INPUT is waveform files or folders. The catalogue's events are found there by the detector, so
     that training sees the same windows as `run` will.
     """
-    from volcfast._model_file import write_model
+    from volcfast._core.model_file import write_model
 
     if int8 and method != "lstm":
         raise InputError("--int8 is for --method lstm; it would not speed up the others")

@@ -22,7 +22,7 @@ def command(**options: Any) -> None:
     started = time.monotonic()
     analyst = analyst_from(**options)
 
-    from volcfast._pipeline.warmup import warm_up_fully
+    from volcfast._batch.warmup import warm_up_fully
 
     warm_up_fully(analyst)
     click.echo(f"The kernels are ready, after {time.monotonic() - started:.1f} s.")

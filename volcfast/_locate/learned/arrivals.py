@@ -14,19 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volcfast._core.model_file import ModelFile
+from volcfast._core.onnx import Graph
 from volcfast._earth.network import Network
-from volcfast._locate import onsets
+from volcfast._earth.stations.inventory import Station
 from volcfast._locate.inversion import Fit
 from volcfast._locate.learned.prior import Prior
+from volcfast._locate.methods import onsets
 from volcfast._locate.phases import Onsets
 from volcfast._locate.quality import make_origin, picks_of
 from volcfast._locate.scene import Scene
 from volcfast._locate.search import Search
 from volcfast._locate.site import Site
 from volcfast._locate.solution import Solution
-from volcfast._model_file import ModelFile
-from volcfast._onnx import Graph
-from volcfast._tables.stations import Station
 
 # The network's inputs. _PARTNER is the onset function of the station's other phase.
 _ONSET, _LOUDNESS, _PARTNER, _TRIGGER, _TOO_LATE, _SHEAR = range(6)

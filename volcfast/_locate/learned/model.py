@@ -5,19 +5,19 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from volcfast._core.errors import InputError
+from volcfast._core.event import Origin
+from volcfast._core.model_file import ModelFile, blaming_model, read_model
+from volcfast._core.window import EventWindow
+from volcfast._earth.geodesy import distance_km
 from volcfast._earth.ground import MIN_STATIONS
+from volcfast._earth.stations.inventory import Inventory, Station
 from volcfast._earth.velocity import Layer, VelocityModel
-from volcfast._errors import InputError
-from volcfast._event import Origin
-from volcfast._geodesy import distance_km
-from volcfast._locate.automatic import locate_automatically
 from volcfast._locate.learned.arrivals import ArrivalLocator
 from volcfast._locate.learned.spectral import SpectralLocator
+from volcfast._locate.methods.automatic import locate_automatically
 from volcfast._locate.site import Site
 from volcfast._locate.solution import Solution
-from volcfast._model_file import ModelFile, blaming_model, read_model
-from volcfast._tables.stations import Inventory, Station
-from volcfast._window import EventWindow
 
 _SERVERS: dict[str, type[ArrivalLocator | SpectralLocator]] = {
     "arrivals": ArrivalLocator,

@@ -4,23 +4,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from volcfast._block import Block
+from volcfast._core.block import Block
+from volcfast._core.event import Ellipse, Origin
+from volcfast._core.model_file import ModelFile
+from volcfast._core.onnx import Graph
+from volcfast._core.time import SECOND, to_ns
 from volcfast._denoise.resampling import resample
+from volcfast._earth.geodesy import LocalFrame
 from volcfast._earth.ground import MIN_STATIONS
-from volcfast._event import Ellipse, Origin
-from volcfast._geodesy import LocalFrame
+from volcfast._earth.stations.inventory import Station
 from volcfast._locate.lags import origin_from_triggers
 from volcfast._locate.quality import MAX_ERROR_APERTURES, azimuthal_gap_deg
 from volcfast._locate.scene import Scene
 from volcfast._locate.site import Site
 from volcfast._locate.solution import Solution
-from volcfast._model_file import ModelFile
-from volcfast._onnx import Graph
-from volcfast._tables.stations import Station
-from volcfast._time import SECOND, to_ns
-from volcfast_kernels.butterfly import POINT
-from volcfast_kernels.fft import make_plan
-from volcfast_kernels.log_spectra import log_spectra
+from volcfast_kernels.fft.batched import make_plan
+from volcfast_kernels.fft.butterfly import POINT
+from volcfast_kernels.locate.log_spectra import log_spectra
 
 # In samples, as published.
 _WINDOW, _LEAD, _FRAME, _HOP, _FFT = 700, 200, 50, 17, 64

@@ -1,0 +1,1 @@
+"""Cross-correlation of stations, of events and of templates with data."""

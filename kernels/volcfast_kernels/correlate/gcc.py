@@ -1,0 +1,266 @@
+"""Generalised cross-correlation of every pair of stations.
+
+Every weighting is written as a(l) conj(a(q)) / (d(l) + d(q)), so the costly part, the shaped
+spectrum a and the divisor d, is done once per station. Signals arrive with unit energy, which
+makes the mean power of a bin 1.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volcfast_kernels.correlate.extremes import POSITIVE, Function, find_at_least, highest
+from volcfast_kernels.correlate.sinc import sinc_table, value_at
+from volcfast_kernels.fft.frame_fft import correlator, transform
+from volcfast_kernels.fft.frame_plan import TILE, FramePlan
+from volcfast_kernels.simd.jit import inline, kernel, subroutine
+from volcfast_kernels.simd.vector_math import log2
+from volcfast_kernels.simd.vectors import (
+    LANES,
+    address,
+    lane_sum,
+    load,
+    maximum,
+    splat,
+    sqrt,
+    store,
+)
+
+PLAIN, PHAT, SCOT, ML, ML_SHORT = range(5)
+SMOOTHING = 4  # a power spectrum is averaged over this many pairs of bins on each side
+POWER_FLOOR = 1e-10  # rounding errors lie below it
+_LEAST_GAIN, _MOST_GAIN = 1e-20, 1e6  # of noise over signal, which keeps weights within float32
+_LEAST_SIGNAL = 0.1  # the share of a bin's power that counts as signal however loud the noise
+
+_PHASES = 16  # points per sample at which a peak is sought
+_SINCS = sinc_table(_PHASES)
+
+
+class Setup(NamedTuple):
+    """What stays the same from event to event."""
+
+    plan: FramePlan
+    ascending: np.ndarray  # (bins // 2,) uint32: the bins of positive frequency, in order
+    taper: np.ndarray  # (n,)
+
+
+class Noise(NamedTuple):
+    """What is known of some stretches of noise."""
+
+    powers: np.ndarray  # (stretches, bins): the spectrum per sample, at unit variance
+    deviations: np.ndarray  # (stretches,): 0 where the noise is unknown
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    spectra: np.ndarray  # (stations, 2 * bins)
+    divisors: np.ndarray  # (stations, bins)
+    ordered: np.ndarray  # (bins // 2 + 2 * SMOOTHING,)
+    energies: np.ndarray  # (2, LANES): running sums for a pair
+    function: Function
+
+
+@subroutine
+def _power_spectrum(signal: Any, setup: Setup, spectrum: Any, power: Any) -> None:
+    bins, taper = setup.plan.bins, setup.taper
+    for i in range(0, 2 * bins, LANES):
+        store(spectrum, i, splat(0))
+    middle = address(spectrum, bins - len(taper) // 2)
+    whole = len(taper) // LANES * LANES
+    for i in range(0, whole, LANES):
+        store(middle, i, load(signal, i) * load(taper, i))
+    for i in range(whole, len(taper)):
+        middle[i] = signal[i] * taper[i]
+    transform(spectrum, setup.plan)
+    for i in range(0, bins, LANES):
+        real, imag = load(spectrum, bins + i), load(spectrum, i)
+        store(power, i, real * real + imag * imag + POWER_FLOOR)
+
+
+@subroutine
+def _smooth(power: Any, ascending: np.ndarray, ordered: Any) -> None:
+    """A moving average over frequency, mirrored at both ends.
+
+    A bin's neighbour of negative frequency lies as far from the spectrum's other end. Treating
+    the two as one halves the work of putting bins in order.
+    """
+    pairs, mirror = len(ascending), 2 * len(ascending) - 1
+    for i in range(pairs):
+        ordered[SMOOTHING + i] = power[ascending[i]] + power[mirror - ascending[i]]
+    for i in range(SMOOTHING):
+        ordered[SMOOTHING - 1 - i] = ordered[SMOOTHING + i]
+        ordered[SMOOTHING + pairs + i] = ordered[SMOOTHING + pairs - 1 - i]
+    for i in range(0, pairs, LANES):
+        total = load(ordered, i)
+        for shift in range(1, 2 * SMOOTHING + 1):
+            total += load(ordered, i + shift)
+        store(ordered, i, total * (0.5 / (2 * SMOOTHING + 1)))
+    for i in range(pairs):
+        place, value = ascending[i], ordered[i]
+        power[place] = power[mirror - place] = value
+
+
+@inline
+def _geometric_mean(power: Any, bins: int) -> float:
+    total = splat(0)
+    for i in range(0, bins, LANES):
+        total += log2(load(power, i))
+    return 2.0 ** (lane_sum(total) / bins)
+
+
+@inline
+def _noise_gain(deviation: float, norm: float, length: int) -> float:
+    """The noise's energy over a window, in units of the signal's; 0 if it is unknown."""
+    if deviation == 0 or norm == 0:
+        return 0.0
+    return min(max(length * (deviation / norm) ** 2, _LEAST_GAIN), _MOST_GAIN)
+
+
+@inline
+def _shape(spectrum: Any, power: Any, bins: int, rule: int, noise: Any, noise_gain: float) -> None:
+    """Turn a spectrum into a, and its power into d. With no `noise_gain`, the noise is white."""
+    white = _geometric_mean(power, bins) if rule >= ML and noise_gain == 0 else POWER_FLOOR
+    for i in range(0, bins, LANES):
+        gain, divisor = splat(1), splat(0.5)
+        if rule >= ML:
+            per_noise = 1.0 / (load(noise, i) * noise_gain + white)
+            ratio = load(power, i) * per_noise
+            if rule == ML:
+                ratio = maximum(ratio - 1.0, ratio * _LEAST_SIGNAL)
+            gain, divisor = sqrt(ratio * per_noise), (ratio + 0.5 if rule == ML else ratio)
+        elif rule != PLAIN:
+            gain = 1.0 / sqrt(load(power, i))
+        store(spectrum, i, load(spectrum, i) * gain)
+        store(spectrum, bins + i, load(spectrum, bins + i) * gain)
+        store(power, i, divisor)
+
+
+@inline
+def _weigh_tile(pair: tuple[int, int, Scratch], at: int) -> None:
+    """Put a(l) / (d(l) + d(q)) in the function's frame, and add to both weighted energies."""
+    first, second, scratch = pair
+    bins, out = scratch.divisors.shape[1], scratch.function.values
+    a, b = address(scratch.spectra, 2 * bins * first), address(scratch.spectra, 2 * bins * second)
+    a_energy, b_energy = load(scratch.energies, 0), load(scratch.energies, LANES)
+    for offset in range(0, TILE, LANES):
+        i = at + offset
+        divisor = load(scratch.divisors, first * bins + i)
+        weight = 1.0 / (divisor + load(scratch.divisors, second * bins + i))
+        a_real, a_imag = load(a, bins + i), load(a, i)
+        b_real, b_imag = load(b, bins + i), load(b, i)
+        store(out, bins + i, a_real * weight)
+        store(out, i, a_imag * weight)
+        a_energy += (a_real * a_real + a_imag * a_imag) * weight
+        b_energy += (b_real * b_real + b_imag * b_imag) * weight
+    store(scratch.energies, 0, a_energy)
+    store(scratch.energies, LANES, b_energy)
+
+
+_correlate_weighted = correlator(_weigh_tile)
+
+
+@inline
+def _correlate_pair(first: int, second: int, plan: FramePlan, scratch: Scratch) -> float:
+    """Fill `scratch.function`, and return the factor that makes it a correlation coefficient."""
+    lags, energies = address(scratch.function.values, 0), scratch.energies
+    store(energies, 0, splat(0))
+    store(energies, LANES, splat(0))
+    other = address(scratch.spectra, 2 * plan.bins * second)
+    _correlate_weighted(lags, other, lags, plan, 0, (first, second, scratch))
+    energy = np.float64(lane_sum(load(energies, 0))) * lane_sum(load(energies, LANES))
+    return 1 / np.sqrt(energy) if energy > 0 else 0.0
+
+
+@inline
+def _peak(function: Function, first: int, last: int) -> tuple[float, float]:
+    """The fractional index and the height of the highest point among [first, last)."""
+    height = highest(function, first, last, POSITIVE)
+    if height <= 0:
+        return np.nan, 0.0
+    find_at_least(function, first, last, POSITIVE, height)
+    values, point = function.values, _PHASES * function.found[0]
+    behind, ahead, way = value_at(values, _SINCS, point - 1), value_at(values, _SINCS, point + 1), 1
+    if behind > ahead:
+        behind, ahead, way = ahead, behind, -1
+    while ahead > height and first * _PHASES <= point + way <= (last - 1) * _PHASES:
+        point += way
+        behind, height, ahead = height, ahead, value_at(values, _SINCS, point + way)
+    bend = behind + ahead - 2 * height
+    vertex = 0.5 * way * (behind - ahead) / bend if bend < 0 and ahead <= height else 0.0
+    return min(max((point + vertex) / _PHASES, first), last - 1), height
+
+
+@kernel
+def noise_powers(segments: np.ndarray, setup: Setup, scratch: Scratch, out: np.ndarray) -> None:
+    """Add the smoothed power spectra of `segments` (rows, count, n) to `out` (rows, bins)."""
+    bins, power = setup.plan.bins, address(scratch.divisors, 0)
+    rows, count, length = segments.shape
+    for row in range(rows):
+        total = address(out, row * bins)
+        for segment in range(row * count, (row + 1) * count):
+            signal = address(segments, segment * length)
+            _power_spectrum(signal, setup, address(scratch.spectra, 0), power)
+            for i in range(0, bins, LANES):
+                store(total, i, load(total, i) + load(power, i))
+        _smooth(total, setup.ascending, address(scratch.ordered, 0))
+
+
+@inline
+def _shape_event(
+    signals: Any,
+    norms: Any,
+    stretches: Any,
+    rule: int,
+    noise: Noise,
+    setup: Setup,
+    scratch: Scratch,
+) -> None:
+    """Fill in a and d for each of one event's stations."""
+    bins, length = setup.plan.bins, len(setup.taper)
+    for station in range(len(scratch.spectra)):
+        spectrum = address(scratch.spectra, 2 * bins * station)
+        power, stretch = address(scratch.divisors, bins * station), stretches[station]
+        _power_spectrum(address(signals, station * length), setup, spectrum, power)
+        if rule in (SCOT, ML):
+            _smooth(power, setup.ascending, address(scratch.ordered, 0))
+        gain = _noise_gain(noise.deviations[stretch], norms[station], length)
+        _shape(spectrum, power, bins, rule, address(noise.powers, stretch * bins), gain)
+
+
+@kernel
+def correlate_stations(
+    signals: np.ndarray,
+    norms: np.ndarray,
+    stretches: np.ndarray,
+    rule: int,
+    noise: Noise,
+    max_lag: int,
+    setup: Setup,
+    scratch: Scratch,
+    peaks: np.ndarray,
+    functions: np.ndarray,
+) -> None:
+    """Correlate the stations of `signals` (events * stations, n), which were divided by `norms`.
+
+    `stretches` says which noise is each signal's. `peaks` (events, pairs, 2) gets each lag in
+    samples and height, and `functions` (events, pairs, 2 * max_lag + 1) every lag's value, unless
+    its last axis is empty.
+    """
+    stations, bins = len(scratch.spectra), setup.plan.bins
+    lags = address(scratch.function.values, bins - max_lag)
+    for event in range(len(peaks)):
+        row, pair = event * stations, 0
+        rows = address(signals, row * signals.shape[1])
+        _shape_event(
+            rows, address(norms, row), address(stretches, row), rule, noise, setup, scratch
+        )
+        for first in range(stations):
+            for second in range(first + 1, stations):
+                scale = _correlate_pair(first, second, setup.plan, scratch)
+                index, height = _peak(scratch.function, bins - max_lag, bins + max_lag + 1)
+                peaks[event, pair, 0] = index - bins
+                peaks[event, pair, 1] = min(height * scale, 1.0)
+                for i in range(functions.shape[2]):
+                    functions[event, pair, i] = min(max(lags[i] * scale, -1.0), 1.0)
+                pair += 1

@@ -1,0 +1,1 @@
+"""Onset scores, their stack, and frame levels."""

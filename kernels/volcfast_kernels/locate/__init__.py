@@ -1,0 +1,1 @@
+"""Onset functions, travel times, grid searches and the inversion."""

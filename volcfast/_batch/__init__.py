@@ -1,0 +1,1 @@
+"""Processing recordings in one go: `volcfast.run`, and the command of that name."""

@@ -1,0 +1,1 @@
+"""Fitting a site's corrections to a reference catalogue."""

@@ -1,0 +1,1 @@
+"""What classifiers read from a trace. Training and serving share this code."""

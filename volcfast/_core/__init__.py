@@ -1,0 +1,1 @@
+"""What every other part shares: records, settings, time, errors, threads and files."""

@@ -1,0 +1,106 @@
+"""What a catalogue holds. Times are nanoseconds since 1970 UTC."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from volcfast._core.time import to_ns
+
+
+@dataclass(frozen=True)
+class Pick:
+    """An arrival on one channel. `phase` is "P", "S", or "" for a trigger's onset."""
+
+    channel: str
+    time_ns: int
+    phase: str = ""
+    residual_s: float | None = None  # observed less predicted
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """The region that holds the epicentre with 90% confidence."""
+
+    semi_major_km: float
+    semi_minor_km: float
+    azimuth_deg: float  # of the major axis, clockwise from north
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where and when an event happened. Any flag marks a solution not to be trusted."""
+
+    time_ns: int
+    latitude: float
+    longitude: float
+    depth_km: float | None = None  # below sea level
+    ellipse: Ellipse | None = None
+    depth_error_km: float | None = None
+    azimuthal_gap_deg: float | None = None  # the widest angle without a station
+    n_stations: int = 0  # that it rests on
+    method: str = ""
+    flags: tuple[str, ...] = ()
+    picks: tuple[Pick, ...] = ()
+    rms_s: float | None = None  # the root mean square of the residuals that it rests on
+
+    @property
+    def horizontal_error_km(self) -> float | None:
+        """The 90% ellipse's semi-major axis."""
+        return self.ellipse.semi_major_km if self.ellipse else None
+
+
+@dataclass(frozen=True)
+class Classification:
+    """A classifier's verdict. `note` carries any caveat that must travel with the label."""
+
+    label: str
+    confidence: float | None = None
+    probabilities: Mapping[str, float] = field(default_factory=dict)
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Size and spectral character, on the channel where the event is clearest."""
+
+    channel: str
+    peak_amplitude: float  # band-passed, in the input's units
+    dominant_frequency_hz: float
+    frequency_index: float  # log10 of the mean high-band over the mean low-band amplitude
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class TemplateMatch:
+    """How a template scan found an event."""
+
+    template: str  # the `event_id` of the template's event
+    score: float  # the mean correlation over the live channels
+    live_channels: int
+    relative_amplitude: float  # to the template
+
+
+@dataclass(frozen=True)
+class Event:
+    """One row of a catalogue."""
+
+    event_id: str
+    onset_ns: int
+    duration_s: float | None = None
+    n_stations: int = 0  # that detected it
+    onsets: tuple[Pick, ...] = ()
+    classification: Classification | None = None
+    origin: Origin | None = None
+    track: tuple[Origin, ...] = ()  # a long episode's location in sliding windows
+    measurements: Measurements | None = None
+    match: TemplateMatch | None = None
+    missing_stations: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+
+    @property
+    def time_ns(self) -> int:
+        """The origin time, or the first onset when there is no location."""
+        return self.origin.time_ns if self.origin else self.onset_ns
+
+
+def end_ns_of(event: Event) -> int:
+    return event.onset_ns + to_ns(event.duration_s or 0)

@@ -1,0 +1,99 @@
+"""The settings that decide a catalogue."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from volcfast._core.errors import InputError
+
+LOCATION_METHODS = ("auto", "onset", "envelope", "waveform", "picker", "three-station")
+MEANINGS = {
+    "band": "The band that the events occupy, in Hz.",
+    "vp_km_s": "The P velocity in km/s, unless there is a velocity model.",
+    "vs_km_s": "The S velocity in km/s. By default Vp / 1.73.",
+    "velocity": "A 1-D model: a table of depth_km, vp_km_s, vs_km_s.",
+    "velocity_as": "Its rows are the tops of `layers`, or points of a `profile`, linear between.",
+    "corrections": "Station corrections, fitted to a reference catalogue.",
+    "model": "A classifier from `volcfast train`. By default the starter model.",
+    "locator": "A learned locator from `volcfast train-locator`.",
+    "location": f"How to locate: {', '.join(LOCATION_METHODS)}.",
+    "min_stations": "How many stations must trigger, when that many are live.",
+}
+_NARROWEST_HZ = 0.001  # frames grow as the band shrinks
+_FASTEST_KM_S = 15  # above any rock's, so that metres per second are caught
+FILE_SETTINGS = ("velocity", "corrections", "model", "locator")
+VELOCITY_READINGS = ("layers", "profile")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What `run`, `Monitor` and the commands built on them can be told.
+
+    Windows, lags and the search grid follow from the band, the velocity and the network's size.
+    `volcfast config` prints what each setting means.
+    """
+
+    band: tuple[float, float] = (1.0, 15.0)
+    vp_km_s: float = 4.0
+    vs_km_s: float | None = None
+    velocity: str | os.PathLike[str] | None = None
+    velocity_as: str | None = None
+    corrections: str | os.PathLike[str] | None = None
+    model: str | os.PathLike[str] | None = None
+    locator: str | os.PathLike[str] | None = None
+    location: str = "auto"
+    min_stations: int = 3
+
+    def __post_init__(self) -> None:
+        checked = {
+            "band": _band(self.band),
+            "vp_km_s": _speed("vp_km_s", self.vp_km_s),
+            "vs_km_s": None if self.vs_km_s is None else _speed("vs_km_s", self.vs_km_s),
+            "location": _choice("location", self.location, LOCATION_METHODS),
+            "min_stations": _min_stations(self.min_stations),
+            **{name: _file(name, getattr(self, name)) for name in FILE_SETTINGS},
+        }
+        if self.velocity_as is not None:
+            _choice("velocity_as", self.velocity_as, VELOCITY_READINGS)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def _band(band: Any) -> tuple[float, float]:
+    corners = tuple(band) if hasattr(band, "__len__") else ()
+    if len(corners) != 2 or not all(map(_is_positive, corners)) or corners[0] >= corners[1]:
+        raise InputError(f"band must be two frequencies with 0 < LOW < HIGH, not {band!r}")
+    if min(corners[0], corners[1] - corners[0]) < _NARROWEST_HZ:
+        raise InputError(f"band must start at and span {_NARROWEST_HZ} Hz or more: {band!r}")
+    return float(corners[0]), float(corners[1])
+
+
+def _speed(name: str, speed: Any) -> float:
+    if not _is_positive(speed) or speed > _FASTEST_KM_S:
+        raise InputError(f"{name} must be a speed in km/s, up to {_FASTEST_KM_S}, not {speed!r}")
+    return float(speed)
+
+
+def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def _min_stations(count: Any) -> int:
+    if not isinstance(count, Integral) or not _is_positive(count):
+        raise InputError(f"min_stations must be 1 or more, not {count!r}")
+    return int(count)
+
+
+def _file(name: str, path: Any) -> Path | None:
+    if not isinstance(path, str | os.PathLike | None):
+        raise InputError(f"{name} must be the name of a file, not {path!r}")
+    return None if path is None else Path(path).absolute()
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf

@@ -1,0 +1,45 @@
+"""What detection hands to the classifier and the locator."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from volcfast._core.block import Block
+from volcfast._core.event import Pick
+
+
+class Source(NamedTuple):
+    """Where the stack puts a source, and when."""
+
+    time_ns: int
+    latitude: float
+    longitude: float
+    depth_km: float
+    score: float  # about the log of the odds against noise
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Coincident triggers: one onset per station that triggered, earliest first."""
+
+    onsets: tuple[Pick, ...]
+    end_ns: int
+    impulsive: bool  # False for an emergent signal or tremor, whose onsets are rough
+    follows: bool = False  # it began before another event had died away
+    cut_short: bool = False  # the next event began before it had
+    source: Source | None = None  # the stack's proposal
+
+    @property
+    def onset_ns(self) -> int:
+        return self.onsets[0].time_ns
+
+
+@dataclass(frozen=True)
+class EventWindow:
+    """A detection with the raw waveforms around it.
+
+    `traces` has one gap-free block per live channel, triggered or not, from one sensor per
+    station. Rates may differ, and a gap or the data's edge may cut any block short.
+    """
+
+    detection: Detection
+    traces: tuple[Block, ...]

@@ -1,0 +1,1 @@
+"""Station files, and looking a station up by its code and time."""

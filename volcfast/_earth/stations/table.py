@@ -1,0 +1,101 @@
+"""What a typed table of stations, or FDSN station text, lists."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+
+from volcfast._earth.stations.epochs import Listing
+from volcfast._earth.stations.sensor_heights import ELEVATION_RANGE_M, sensor_elevation
+from volcfast._tables.reader import COORDINATES, Row, parse_table
+from volcfast._tables.text import OtherKindError
+
+_CODE_HEADINGS = ("sta", "station_code", "sta_code", "stn", "code", "estacion", "station_id")
+_REQUIRED = {"station": (*_CODE_HEADINGS, "name", "station_name", "site", "id"), **COORDINATES}
+_OPTIONAL = {
+    "network": ("net", "network_code", "net_code", "red"),
+    "elevation_m": ("elev", "ele", "altitude", "alt", "height", "elevacion", "stel"),
+    "sensor_elevation_m": ("sensor_elev",),
+    "depth_m": ("sensor_depth", "local_depth", "burial", "burial_depth", "borehole_depth", "stdp"),
+    "start": ("start_time", "start_date", "on_date"),
+    "end": ("end_time", "end_date", "off_date"),
+    "location": ("loc", "location_code"),
+    "channel": ("cha", "chan", "channel_code"),
+    "sample_rate": ("sampling_rate",),
+    # These only tell what kind of table this is; see `_is_event`.
+    "code": ("station", *_CODE_HEADINGS),
+    "time": ("origin_time", "datetime", "event_time"),
+}
+
+_log = logging.getLogger(__name__)
+
+
+def table_listings(text: str, path: str | os.PathLike[str]) -> Iterator[tuple[str, str, Listing]]:
+    """Each row that has coordinates, with its network and station codes."""
+    rows = parse_table(text, path, _REQUIRED, _OPTIONAL)
+    if rows and all(map(_is_event, rows)):
+        raise OtherKindError(f"{path}: this lists events, not stations")
+    # In a list of channels, only one at the surface shows where the ground is.
+    unburied = (row for row in rows if row.optional_number("depth_m") == 0)
+    grounds = {_codes(row): _elevation(row, "elevation_m") for row in unburied}
+    for row in rows:
+        codes = _codes(row)
+        if (place := row.coordinates()) is None:
+            _log.warning("%s", row.error(f"{codes[1]} has no coordinates and is left out"))
+            continue
+        start, end = (row.time(side) if row.has(side) else None for side in ("start", "end"))
+        if start is not None and end is not None and end < start:
+            raise row.error(f"{codes[1]} ends before it starts")
+        channel = _channel(row)
+        elevation = _sensor_elevation(row, grounds.get(codes), of_channel=bool(channel))
+        rate = row.optional_number("sample_rate") if channel else None
+        yield (
+            *codes,
+            Listing((*place, elevation), start, end, f"line {row.line}", channel, rate or 0),
+        )
+
+
+def _is_event(row: Row) -> bool:
+    """A catalogue's `id` or `name` column would pass for a station's."""
+    return row.has("time") and not row.has("code") and not row.has("elevation_m")
+
+
+def _codes(row: Row) -> tuple[str, str]:
+    network, name = row.text("network", default="").upper(), row.text("station").upper()
+    if "." in name:
+        network, name = name.split(".")[:2]
+    if not re.fullmatch(r"[!-~]+", name):
+        raise row.error(f"{name!r} is not a station code, which is ASCII with no spaces")
+    if not re.fullmatch(r"[A-Z0-9_-]*", network):
+        raise row.error(f"{network!r} is not a network code, which is ASCII letters and digits")
+    return network, name
+
+
+def _channel(row: Row) -> str:
+    """The "LOCATION.CHANNEL" of a row, from its own columns or from a whole SEED identifier."""
+    codes = row.text("station").split(".")[2:]
+    location, channel = (
+        codes
+        if len(codes) == 2
+        else (row.text(name, default="") for name in ("location", "channel"))
+    )
+    return f"{location.strip('-')}.{channel}".upper() if channel else ""
+
+
+def _sensor_elevation(row: Row, ground_m: float | None, *, of_channel: bool) -> float | None:
+    """A station's elevation is the ground's. A channel's is the sensor's, as the FDSN has it."""
+    if (stated := _elevation(row, "sensor_elevation_m")) is not None:
+        return stated
+    stated, depth = _elevation(row, "elevation_m"), row.optional_number("depth_m")
+    if depth and not ELEVATION_RANGE_M[0] <= -depth <= ELEVATION_RANGE_M[1]:
+        raise row.error(f"a depth of {depth:g} m is impossible; leave it blank if unknown")
+    if depth and stated is None:
+        _log.warning("%s", row.error("a depth without an elevation is not used"))
+    return sensor_elevation(stated, depth, ground_m=ground_m if of_channel else stated)
+
+
+def _elevation(row: Row, name: str) -> float | None:
+    elevation = row.optional_number(name)
+    if elevation is not None and not ELEVATION_RANGE_M[0] <= elevation <= ELEVATION_RANGE_M[1]:
+        raise row.error(f"an elevation of {elevation:g} m is impossible; leave it blank if unknown")
+    return elevation

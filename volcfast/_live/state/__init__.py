@@ -1,0 +1,1 @@
+"""A live run's saved state, and its formats."""

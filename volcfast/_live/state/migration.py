@@ -1,0 +1,118 @@
+"""Reading format 1 of the stream state, which release 0.1 wrote.
+
+That was a tree of {class name: fields}. It has no energies for the stack, so those are made anew
+from its raw samples, which reach back to before the first undecided frame.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from volcfast._core.block import Block
+from volcfast._core.clock import Clock
+from volcfast._core.event import Pick
+from volcfast._core.scales import Scales
+from volcfast._core.time import END_OF_TIME
+from volcfast._core.window import Detection
+from volcfast._detect.episodes import Episode, NetworkState
+from volcfast._detect.history import History
+from volcfast._detect.minutes import MinuteSums
+from volcfast._detect.spectral import framing
+from volcfast._detect.trigger import ChannelTrigger
+from volcfast._live.feed import Feed
+from volcfast._live.intake import LiveState
+from volcfast._live.network_time import NetworkTime, Voice
+from volcfast._live.state.codecs import array
+from volcfast._live.state.current_format import Checkpoint
+from volcfast._pipeline.core import Channel, PipelineState
+from volcfast._sources.missing import MissingFilter
+from volcfast_kernels.denoise.noise_tracker import NoiseTracker
+
+# The two detectors' onsets differ a little, so an event that the old one had yet to begin could lie
+# in frames that it had decided. These are decided again; one that it did begin is recognised.
+_REDONE_FRAMES = 2
+
+
+def read_format_1(stored: Any, raw: bytes) -> Checkpoint:
+    """Its types are not checked: write the result as format 2, and read that."""
+    if not isinstance(stored, dict):
+        return stored
+    [(kind, content)] = stored.items()
+    if kind == "array":
+        dtype, _, start, shape = content
+        return array("<i4", "<f4", "<f8").read([dtype, shape, start], raw)
+    if kind == "dict":
+        return {key: read_format_1(item, raw) for key, item in content}  # type: ignore[return-value]
+    if kind in ("list", "tuple"):
+        items = [read_format_1(item, raw) for item in content]
+        return items if kind == "list" else tuple(items)  # type: ignore[return-value]
+    return _BUILDERS[kind](**{name: read_format_1(item, raw) for name, item in content.items()})
+
+
+def _pipeline(
+    channels: dict[str, Channel], network: dict[str, Any], waiting: list[Detection], until_ns: int
+) -> PipelineState:
+    old, frame = network["triggers"], network["frame"]
+    triggers = {}
+    for name, channel in channels.items():
+        scales = next(iter(old.values()))["scales"]
+        triggers[name] = _trigger(name, scales, channel.history, old.get(name))
+    state = NetworkState(
+        triggers,
+        frame=None if frame is None else frame - _REDONE_FRAMES,
+        armed=network["armed"],
+        event=network["event"],
+        tremor=network["tremor"],
+    )
+    return PipelineState(channels, state, waiting, until_ns)
+
+
+def _trigger(name: str, scales: Scales, raw: History, old: dict[str, Any] | None) -> ChannelTrigger:
+    """Only a sensor's main channel had one. What that had learned and summed is kept."""
+    trigger = ChannelTrigger(name, scales, is_main=old is not None)
+    for stretch in raw.stretches(-END_OF_TIME, END_OF_TIME):
+        trigger.push(stretch, restart=True)
+    if old is None:
+        return trigger
+    if trigger.rate == 0:
+        trigger.rate, trigger.origin_ns = old["rate"], old["origin_ns"]
+        trigger.origin, trigger.end = old["origin"], old["end"]
+    if old["tracker"] is not None:
+        if np.count_nonzero(old["tracker"].weights) != framing(scales, trigger.rate).stft.bins:
+            raise ValueError(f"{name} has the noise spectrum of another band")
+        trigger.tracker, trigger.levels, trigger.minutes = (
+            old[key] for key in ("tracker", "levels", "minutes")
+        )
+        held = trigger.end - old["frame_start"]
+        if old["running"] and len(trigger.tail) < held <= len(old["tail"]):
+            trigger.tail = np.append(old["tail"][-held : -len(trigger.tail) or None], trigger.tail)
+        if old["running"] and 0 <= held <= len(trigger.tail):
+            trigger.frame_start = old["frame_start"]
+    return trigger
+
+
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    "Checkpoint": Checkpoint,
+    "LiveState": LiveState,
+    "NetworkTime": NetworkTime,
+    "Voice": Voice,
+    "Feed": Feed,
+    "MissingFilter": MissingFilter,
+    "Block": Block,
+    "PipelineState": _pipeline,
+    "Channel": lambda flatlines, **rest: Channel(**rest),
+    "FlatlineFilter": dict,
+    "Clock": Clock,
+    "History": History,
+    "Detection": Detection,
+    "Pick": Pick,
+    "NetworkState": dict,
+    "Episode": lambda onsets, **rest: Episode(tuple(onsets), **rest),
+    "ChannelTrigger": dict,
+    "Onset": lambda time_ns, channel, score: Pick(channel, time_ns),
+    "OnsetPicker": dict,
+    "MinuteSums": MinuteSums,
+    "Scales": Scales,
+    "NoiseTracker": NoiseTracker,
+}

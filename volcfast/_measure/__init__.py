@@ -1,0 +1,1 @@
+"""How big an event is, and what its spectrum is like."""

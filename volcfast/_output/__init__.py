@@ -1,0 +1,1 @@
+"""The output folder that every driver fills."""

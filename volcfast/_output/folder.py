@@ -1,0 +1,47 @@
+"""The output folder: its store, and the one command that may write it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from volcfast._catalog.store import Store, recover
+from volcfast._catalog.store_reader import StoreReader
+from volcfast._core.errors import InputError
+from volcfast._output.claim import claiming
+from volcfast._pipeline.analyst import Analyst
+from volcfast._tables.settings_file import write_settings
+
+STORE_NAME = "catalog.sqlite"
+SETTINGS_NAME = "settings.toml"
+STREAM_STATE = "stream"  # the name of a live run's state in the store
+
+
+@contextmanager
+def taking_folder(out: Path, command: str) -> Iterator[None]:
+    """Be the only command that writes a folder's store, and tidy up after a killed one."""
+    with claiming(out):
+        if recover(out / STORE_NAME):
+            with StoreReader(out / STORE_NAME) as store:
+                _check_owner(store, command)
+        yield
+
+
+@contextmanager
+def open_store(out: Path, analyst: Analyst, command: str, **selection: Any) -> Iterator[Store]:
+    """Open or create a folder's store, refusing one that other settings or inputs made."""
+    made_with = analyst.provenance() | selection
+    with (
+        taking_folder(out, command),
+        Store(out / STORE_NAME, made_with, stations=analyst.inventory.stations) as store,
+    ):
+        write_settings(out / SETTINGS_NAME, analyst.settings)
+        yield store
+
+
+def _check_owner(store: StoreReader, command: str) -> None:
+    """Refuse a store that another command will want to resume."""
+    if command != "stream" and store.has_state(STREAM_STATE):
+        raise InputError(f"{store.path} belongs to a live run; choose another --out")
+    if command != "archive" and store.finished_work():
+        raise InputError(f"{store.path} belongs to an archive run; choose another --out")
