@@ -13,15 +13,18 @@ if TYPE_CHECKING:
     from volcfast._batch.run import run
     from volcfast._catalog.reading import read_catalog
     from volcfast._classify.model import Classifier
+    from volcfast._core.alarm import Alarm
     from volcfast._core.block import Block
     from volcfast._core.errors import InputError
     from volcfast._core.event import (
         Classification,
         Ellipse,
         Event,
+        Magnitude,
         Measurements,
         Origin,
         Pick,
+        StationReading,
         TemplateMatch,
     )
     from volcfast._core.settings import Settings
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from volcfast._live.monitor import Monitor
 
 _HOMES = {
+    "Alarm": "_core.alarm",
     "Block": "_core.block",
     "Classification": "_core.event",
     "Classifier": "_classify.model",
@@ -44,12 +48,14 @@ _HOMES = {
     "Ellipse": "_core.event",
     "Event": "_core.event",
     "InputError": "_core.errors",
+    "Magnitude": "_core.event",
     "Measurements": "_core.event",
     "Monitor": "_live.monitor",
     "Origin": "_core.event",
     "Pick": "_core.event",
     "Settings": "_core.settings",
     "Station": "_earth.stations.inventory",
+    "StationReading": "_core.event",
     "Template": "_correlate.templates",
     "TemplateBank": "_correlate.bank",
     "TemplateMatch": "_core.event",
@@ -66,6 +72,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Alarm",
     "Block",
     "Classification",
     "Classifier",
@@ -73,12 +80,14 @@ __all__ = [
     "Ellipse",
     "Event",
     "InputError",
+    "Magnitude",
     "Measurements",
     "Monitor",
     "Origin",
     "Pick",
     "Settings",
     "Station",
+    "StationReading",
     "Template",
     "TemplateBank",
     "TemplateMatch",

@@ -28,10 +28,10 @@ def recording(site):
     return Waveforms(DATA / site / "waveforms").read()
 
 
-def catalogue(site, blocks, threads=None):
+def catalogue(site, blocks, threads=None, corrections=None):
     band, vp, _ = CATALOGUED[site]
     speeds = {"vp_km_s": vp} if vp else {"velocity": DATA / site / "velocity.csv"}
-    settings = volcfast.Settings(band=band, **speeds)
+    settings = volcfast.Settings(band=band, corrections=corrections, **speeds)
     stations = DATA / site / "stations.csv"
     return volcfast.run(blocks, stations=stations, settings=settings, threads=threads)
 

@@ -101,9 +101,11 @@ def plan_days(
         if day in index.days or (day - 1 in index.days and wanted):  # files run past midnight
             bounds = max(day * DAY, span_ns.start), min((day + 1) * DAY, span_ns.stop)
             mark = fingerprint(files, archive.root, bounds, _places(stations, *bounds))
-            if wanted or finished[name].fingerprint != mark:
+            # Releases without magnitudes marked no responses. Only --redo makes their days again.
+            marks = mark, f"{mark}+{_responses_mark(stations, *bounds)}"
+            if wanted or finished[name].fingerprint not in marks:
                 unlisted = bool(index.unlisted_around([day]))
-                jobs.append(DayJob(name, mark, *bounds, files, unlisted))
+                jobs.append(DayJob(name, marks[1], *bounds, files, unlisted))
             else:
                 tally.done += 1
                 tally.outdated += outdated
@@ -141,6 +143,17 @@ def _places(stations: Sequence[Station], start_ns: int, end_ns: int) -> list[tup
         if (each.start_ns or 0) < end_ns and (each.end_ns or end_ns) > start_ns
     ]
     return sorted(places, key=str)
+
+
+def _responses_mark(stations: Sequence[Station], start_ns: int, end_ns: int) -> str:
+    """Changes with the responses of a time, and not when one's epoch is closed later."""
+    responses = {
+        repr((station.code, each._replace(start_ns=None, end_ns=None)))
+        for station in stations
+        for each in station.responses
+        if (each.start_ns or 0) < end_ns and (each.end_ns or end_ns) > start_ns
+    }
+    return hashlib.sha256(repr(sorted(responses)).encode()).hexdigest()[:8]
 
 
 def store_days(results: Iterable[DayResult], total: int, store: Store, tally: Tally) -> None:

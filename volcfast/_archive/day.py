@@ -82,7 +82,8 @@ def process_day(job: DayJob, recipe: Recipe) -> DayResult:
     """
     if recipe.release != __version__:
         raise InputError(f"a worker has volcfast {__version__}, and this machine {recipe.release}")
-    analyst = _analyst(recipe.settings, recipe.stations, repr(recipe.provenance))
+    responses = tuple(station.responses for station in recipe.stations)
+    analyst = _analyst(recipe.settings, recipe.stations, responses, repr(recipe.provenance))
     result = DayResult(job)
     with diverting_warnings(result.warnings):
         waveforms = Waveforms(job.files, allow_empty=True)
@@ -140,8 +141,13 @@ def _name_misdated(waveforms: Waveforms, around_ns: range) -> None:
 
 
 @lru_cache(maxsize=1)
-def _analyst(settings: Settings, stations: tuple[Station, ...], provenance: str) -> Analyst:
-    """Loaded once in each worker, from its own copies of the files."""
+def _analyst(
+    settings: Settings, stations: tuple[Station, ...], responses: object, provenance: str
+) -> Analyst:
+    """Loaded once in each worker, from its own copies of the files.
+
+    `responses` are only part of the cache's key, since stations compare equal without them.
+    """
     with diverting_warnings({}):  # the main process has loaded the same files
         analyst = Analyst(settings, stations)
     if repr(analyst.provenance()) != provenance:

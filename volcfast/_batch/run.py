@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from volcfast._alarms.watch import review_alarms
 from volcfast._catalog.store import replacing_store
 from volcfast._core.event import Event
 from volcfast._core.progress import progress
@@ -44,14 +45,13 @@ def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: 
     """Replace the store in `out` with one of these waveforms, once that is complete."""
     path, stations = out / STORE_NAME, analyst.inventory.stations
     seconds, reached_ns = (waveforms.end_ns - waveforms.start_ns) // SECOND, waveforms.start_ns
-    with (
-        replacing_store(path, analyst.provenance(), stations=stations) as store,
-        store.transaction() as changes,
-        progress("Processing", seconds, "s") as advance,
-    ):
-        for step in process(waveforms, analyst, threads=threads):
-            changes.add_events(step.events)
-            changes.add_amplitudes(step.amplitudes)
-            advance((step.reached_ns - reached_ns) // SECOND)
-            reached_ns = step.reached_ns
+    facts = {"stations": stations, "alarms": analyst.settings.alarm}
+    with replacing_store(path, analyst.provenance(), **facts) as store:
+        with store.transaction() as changes, progress("Processing", seconds, "s") as advance:
+            for step in process(waveforms, analyst, threads=threads):
+                changes.add_events(step.events)
+                changes.add_amplitudes(step.amplitudes)
+                advance((step.reached_ns - reached_ns) // SECOND)
+                reached_ns = step.reached_ns
+        review_alarms(store, analyst)
     write_settings(out / SETTINGS_NAME, analyst.settings)

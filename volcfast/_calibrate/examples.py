@@ -35,6 +35,7 @@ _log = logging.getLogger(__name__)
 class Example(NamedTuple):
     window: EventWindow
     truth: Origin
+    magnitude: float | None = None
 
     def position(self, scene: Scene) -> np.ndarray:
         """The true hypocentre (3,) on a scene's map."""
@@ -57,10 +58,10 @@ def collect_examples(
     """
     if len(site.inventory.stations) < MIN_STATIONS:
         raise InputError(f"locating needs at least {MIN_STATIONS} stations with coordinates")
-    origins = [event.origin for event in reference if event.origin]
-    if not origins:
+    sizes = {e.origin: e.magnitude.value if e.magnitude else None for e in reference if e.origin}
+    if not sizes:
         raise InputError("the reference catalogue has no event with a latitude and longitude")
-    origins = _latest_within(origins, waveforms)
+    origins = _latest_within(list(sizes), waveforms)
     expected = [Event(str(n), _first_arrival_ns(origin, site)) for n, origin in enumerate(origins)]
     tolerance_s = site.scales.lead_s(site.ground.crossing_s)
     collector = _Collector(settings, site, expected, tolerance_s)
@@ -71,7 +72,9 @@ def collect_examples(
             advance((step.reached_ns - reached_ns) / SECOND)
             reached_ns = step.reached_ns
     examples = (
-        Example(collector.windows[ours.onset_ns], origins[int(theirs.event_id)])
+        Example(
+            collector.windows[ours.onset_ns], (truth := origins[int(theirs.event_id)]), sizes[truth]
+        )
         for ours, theirs in match_events(found, expected, tolerance_s)
     )
     return [example for example in examples if site.scene(example.window)]

@@ -10,9 +10,11 @@ from volcfast._core.event import (
     Classification,
     Ellipse,
     Event,
+    Magnitude,
     Measurements,
     Origin,
     Pick,
+    StationReading,
     TemplateMatch,
 )
 
@@ -26,9 +28,10 @@ def event_from_json(text: str) -> Event:
     """The event that `to_json` was given."""
     stored = json.loads(text)
     for name, part in _PARTS.items():
-        stored[name] = stored[name] and part(**stored[name])
+        stored[name] = stored.get(name) and part(**stored[name])
     stored["onsets"] = tuple(Pick(**pick) for pick in stored["onsets"])
     stored["track"] = tuple(_origin(**origin) for origin in stored["track"])
+    stored["readings"] = tuple(_reading(**each) for each in stored.get("readings", ()))
     stored["missing_stations"] = tuple(stored["missing_stations"])
     stored["flags"] = tuple(stored["flags"])
     return Event(**stored)
@@ -57,9 +60,14 @@ def _origin(*, ellipse: Any, flags: list[str], picks: list[Any], **rest: Any) ->
     )
 
 
+def _reading(*, flags: list[str], **rest: Any) -> StationReading:
+    return StationReading(flags=tuple(flags), **rest)
+
+
 _PARTS: dict[str, Any] = {
     "classification": Classification,
     "origin": _origin,
     "measurements": Measurements,
+    "magnitude": Magnitude,
     "match": TemplateMatch,
 }

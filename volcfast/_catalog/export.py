@@ -18,8 +18,8 @@ from volcfast._tables.writer import write_table
 
 def write_catalog(
     folder: str | os.PathLike[str], events: Iterable[Event], stations: Sequence[Station] = ()
-) -> None:
-    """Replace catalog.csv, catalog.xml and catalog.geojson in a folder.
+) -> int:
+    """Replace catalog.csv, catalog.xml and catalog.geojson in a folder, and count the events.
 
     A list is written in order of time. Anything else, such as a store's `events()`, is written
     as it comes, in one pass and in constant memory. The `stations` that located the events tell
@@ -29,7 +29,7 @@ def write_catalog(
         events = sorted(events, key=lambda event: (event.time_ns, event.event_id))
     heights = [station.elevation_m is not None for station in stations]
     datum = SEA_LEVEL if any(heights) else STATIONS if heights else ""
-    classes: set[str] = set()
+    classes, count = set[str](), 0
     with (
         _text_file(Path(folder, "catalog.xml")) as quakeml,
         _text_file(Path(folder, "catalog.geojson")) as geojson,
@@ -38,12 +38,12 @@ def write_catalog(
     ):
         quakeml.write(quakeml_writing.OPENING)
         geojson.write('{"type": "FeatureCollection", "features": [')
-        for number, event in enumerate(events):
+        for count, event in enumerate(events, 1):
             fields = flatten(event, datum)
             properties = json.dumps(fields)
             classes.update(event.classification.probabilities if event.classification else ())
             quakeml.write(quakeml_writing.event_element(event, fields, datum))
-            geojson.write(f"{',' if number else ''}\n{_feature(fields, properties)}")
+            geojson.write(f"{',' if count > 1 else ''}\n{_feature(fields, properties)}")
             rows.write(properties + "\n")
         quakeml.write(quakeml_writing.CLOSING)
         geojson.write("\n]}\n")
@@ -51,6 +51,7 @@ def write_catalog(
         header = column_names(sorted(classes))
         cells = (list(map(json.loads(row).get, header)) for row in rows)
         write_table(Path(folder, "catalog.csv"), header, cells)
+    return count
 
 
 @contextmanager

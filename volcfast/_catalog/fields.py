@@ -18,6 +18,8 @@ _BEFORE_PROBABILITIES = (
     *("channel", "peak_amplitude", "dominant_frequency_hz", "frequency_index", "snr_db"),
     *("ellipse_minor_km", "ellipse_azimuth_deg", "depth_error_km", "azimuthal_gap_deg"),
     *("location_stations", "location_method", "rms_s", "depth_datum"),
+    *("magnitude", "magnitude_type", "magnitude_spread", "magnitude_stations"),
+    *("network_frequency_index", "reduced_displacement_cm2"),
 )
 _AFTER_PROBABILITIES = ("template", "match_score", "match_channels", "relative_amplitude", "note")
 
@@ -41,7 +43,16 @@ def flatten(event: Event, datum: str = "") -> dict[str, Any]:
         "flags": _SEPARATOR.join(event.flags),
         "missing_stations": _SEPARATOR.join(event.missing_stations),
         "onset": format_time(event.onset_ns),
+        "network_frequency_index": _rounded(event.network_frequency_index, 3),
+        "reduced_displacement_cm2": _significant(event.reduced_displacement_cm2),
     }
+    if (magnitude := event.magnitude) and math.isfinite(magnitude.value):
+        fields.update(
+            magnitude=_rounded(magnitude.value, 2),
+            magnitude_type=magnitude.type,
+            magnitude_spread=_rounded(magnitude.spread, 2),
+            magnitude_stations=magnitude.n_stations or None,
+        )
     if verdict := event.classification:
         fields.update(label=verdict.label, confidence=_rounded(verdict.confidence, 4))
         fields.update({PROBABILITY + k: _rounded(p, 4) for k, p in verdict.probabilities.items()})
@@ -96,7 +107,7 @@ class Fields(Protocol):
 
 
 def read_details(fields: Fields) -> dict[str, Any]:
-    """The arguments of `Event` other than its identifier, times, origins and picks."""
+    """The arguments of `Event` other than its identifier, times, origins, picks and magnitude."""
 
     def text(name: str) -> str:
         return fields.text(name, default="")
@@ -109,6 +120,8 @@ def read_details(fields: Fields) -> dict[str, Any]:
         "n_stations": int(number("n_stations", 0)),
         "flags": read_list(fields, "flags"),
         "missing_stations": read_list(fields, "missing_stations"),
+        "network_frequency_index": fields.optional_number("network_frequency_index"),
+        "reduced_displacement_cm2": fields.optional_number("reduced_displacement_cm2"),
     }
     if label := text("label"):
         chances = fields.numbers_under(PROBABILITY)
@@ -132,5 +145,5 @@ def _rounded(value: float | None, decimals: int) -> float | None:
     return None if value is None or not math.isfinite(value) else round(float(value), decimals)
 
 
-def _significant(value: float) -> float | None:
-    return float(f"{value:.6g}") if math.isfinite(value) else None
+def _significant(value: float | None) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(f"{value:.6g}")

@@ -16,7 +16,7 @@ from volcfast._catalog.quakeml_writing import (
     UNIDENTIFIED,
 )
 from volcfast._core.errors import InputError
-from volcfast._core.event import Classification, Ellipse, Event, Origin, Pick
+from volcfast._core.event import Classification, Ellipse, Event, Magnitude, Origin, Pick
 from volcfast._tables import values
 from volcfast._tables.markup import elements, text_of
 
@@ -73,8 +73,19 @@ def _event(node: _Node, identifier: str) -> Event | None:
         onsets=tuple(pick for name, pick in picks.items() if name not in arrived),
         origin=_origin(preferred, picks) if preferred else None,
         track=tuple(filter(None, (_origin(each, picks) for each in track))),
+        magnitude=_magnitude(node),
         **details,
     )
+
+
+def _magnitude(event: _Node) -> Magnitude | None:
+    """The preferred one, or else the first."""
+    listed = {each.get("publicID", ""): _Node(each) for each in event.element.iterfind("magnitude")}
+    node = listed.get(event.text("preferredMagnitudeID")) or next(iter(listed.values()), None)
+    if node is None or (value := node.optional_number("mag/value")) is None:
+        return None
+    count = int(node.optional_number("stationCount") or 0)
+    return Magnitude(value, node.text("type"), node.optional_number("mag/uncertainty"), count)
 
 
 def _origin(node: _Node, picks: Mapping[str | None, Pick]) -> Origin | None:

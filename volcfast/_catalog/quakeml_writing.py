@@ -8,7 +8,8 @@ from typing import Any
 from urllib.parse import quote
 
 from volcfast._catalog.fields import PROBABILITY, STATIONS, flatten_origin
-from volcfast._core.event import Event, Origin, Pick
+from volcfast._core.classes import meaning_of
+from volcfast._core.event import WOOD_ANDERSON_GAIN, Event, Origin, Pick, StationReading
 from volcfast._core.time import format_time
 
 EVENT_PREFIX = "smi:local/volcfast/event/"
@@ -28,9 +29,10 @@ _EXTRAS = (
     *("label", "confidence", "note", "onset", "duration_s", "n_stations", "flags"),
     *("missing_stations", "channel", "peak_amplitude", "dominant_frequency_hz", "frequency_index"),
     *("snr_db", "template", "match_score", "match_channels", "relative_amplitude"),
+    *("network_frequency_index", "reduced_displacement_cm2"),
 )
 _CODE_NAMES = ("networkCode", "stationCode", "locationCode", "channelCode")
-_LONGEST_CODE = 8
+_LONGEST_CODE, _LONGEST_TYPE = 8, 32
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
 _NOT_PLAIN = re.compile('[&<>"\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]')
 
@@ -45,6 +47,7 @@ def event_element(event: Event, fields: Mapping[str, Any], datum: str) -> str:
         lines += _origin(event.origin, fields, f"{identifier}/origin")
     for number, origin in enumerate(event.track):
         lines += _origin(origin, flatten_origin(origin, datum), f"{identifier}/track/{number}")
+    lines += _sizes(event, fields, identifier)
     lines += _extras(event, fields)
     return "\n ".join(lines) + "\n</event>\n"
 
@@ -55,8 +58,58 @@ def _descriptions(fields: Mapping[str, Any]) -> Iterator[str]:
         confidence = f" (confidence {fields['confidence']:.2f})" if "confidence" in fields else ""
         text = _element("text", f"Class {fields['label']}{confidence}")
         yield f"<description>{text}</description>"
+        yield _element("type", meaning_of(fields["label"]).quakeml_type)
+        yield _element("typeCertainty", "suspected")
     if "note" in fields:
         yield _comment(fields["note"])
+
+
+def _sizes(event: Event, fields: Mapping[str, Any], identifier: str) -> Iterator[str]:
+    """The magnitude, with the stations' magnitudes and the amplitudes behind them."""
+    scale, contributions = fields.get("magnitude_type", ""), []
+    origin = _element("originID", f"{identifier}/origin") if event.origin else ""
+    for number, reading in enumerate(event.readings):
+        name, amplitudes = f"{identifier}/amplitude/{number}", list(_amplitudes(reading, scale))
+        for part, content in enumerate(amplitudes):
+            yield f'<amplitude publicID="{name}/{part}">{content}</amplitude>'
+        if reading.magnitude is not None and origin:  # QuakeML demands its origin
+            station = f"{identifier}/magnitude/{number}"
+            source = _element("amplitudeID", f"{name}/0") if len(amplitudes) == 1 else ""
+            yield (
+                f'<stationMagnitude publicID="{station}">{origin}'
+                f"{_quantity('mag', round(reading.magnitude, 2))}{_element('type', scale)}"
+                f"{source}{_waveform(reading.channel)}</stationMagnitude>"
+            )
+            link = _element("stationMagnitudeID", station)
+            contributions.append(
+                f"<stationMagnitudeContribution>{link}</stationMagnitudeContribution>"
+            )
+    if "magnitude" in fields:
+        yield f"<preferredMagnitudeID>{identifier}/magnitude</preferredMagnitudeID>"
+        yield f'<magnitude publicID="{identifier}/magnitude">{origin}'
+        yield _quantity("mag", fields["magnitude"], fields.get("magnitude_spread"))
+        yield _element("type", scale[:_LONGEST_TYPE] or None)
+        yield _element("stationCount", fields.get("magnitude_stations"))
+        yield from contributions
+        yield "<evaluationMode>automatic</evaluationMode></magnitude>"
+
+
+def _amplitudes(reading: StationReading, scale: str) -> Iterator[str]:
+    """Those of the event's scale, or else the peak. IASPEI's IAML is the ground's motion, which
+    is the Wood-Anderson trace's over its gain."""
+    if scale == "Md" and reading.duration_s:
+        values = [(reading.channel, reading.duration_s, "END", "s")]
+    elif reading.wood_anderson_mm:
+        peaks = reading.wood_anderson_mm.items()
+        values = [(name, mm / 1000 / WOOD_ANDERSON_GAIN, "IAML", "m") for name, mm in peaks]
+    else:
+        values = [(reading.channel, reading.peak_amplitude, "A", "other")]
+    for channel, value, kind, unit in values:
+        if math.isfinite(value):
+            yield (
+                f"<genericAmplitude><value>{value:.6g}</value></genericAmplitude>"
+                f"<type>{kind}</type><unit>{unit}</unit>{_waveform(channel)}"
+            )
 
 
 def _extras(event: Event, fields: Mapping[str, Any]) -> Iterator[str]:
@@ -127,10 +180,15 @@ def _picks(picks: Sequence[Pick], prefix: str) -> list[str]:
 
 @lru_cache(maxsize=1024)
 def _pick_details(channel: str, phase: str) -> str:
+    hint = _element("phaseHint", phase or UNIDENTIFIED)
+    return f"{_waveform(channel)}{hint}<evaluationMode>automatic</evaluationMode>"
+
+
+@lru_cache(maxsize=1024)
+def _waveform(channel: str) -> str:
     codes = zip(_CODE_NAMES, [*channel.split("."), "", "", ""], strict=False)
     attributes = " ".join(f'{name}="{_escaped(code[:_LONGEST_CODE])}"' for name, code in codes)
-    hint = _element("phaseHint", phase or UNIDENTIFIED)
-    return f"<waveformID {attributes}/>{hint}<evaluationMode>automatic</evaluationMode>"
+    return f"<waveformID {attributes}/>"
 
 
 def _time(time_ns: int) -> str:

@@ -10,16 +10,17 @@ from volcfast._catalog.fields import column_names, read_details, read_list
 from volcfast._catalog.quakeml_reading import parse_quakeml
 from volcfast._catalog.store_reader import StoreReader, is_database
 from volcfast._core.errors import InputError
-from volcfast._core.event import Ellipse, Event, Origin
+from volcfast._core.event import Ellipse, Event, Magnitude, Origin
 from volcfast._core.labelled import class_key, class_names
 from volcfast._core.time import DAY
 from volcfast._tables.foreign import read_document
 from volcfast._tables.markup import is_xml
 from volcfast._tables.reader import COORDINATES, Row, parse_table
 from volcfast._tables.text import OtherKindError
-from volcfast._tables.values import parse_time
+from volcfast._tables.values import parse_number, parse_time
 
 _WHOLE_TIME = ("origin_time", "datetime", "event_time", "timestamp", "origin", "otime", "utc")
+_SCALES = ("ML", "Md", "Mc", "Mw")  # which may head a column of magnitudes
 _REQUIRED = {"time": (*_WHOLE_TIME, "fecha_hora", "start_time", "hour", "hr", "hora", "date")}
 _OPTIONAL = {
     **{name: () for name in column_names() if name != "time"},
@@ -27,6 +28,9 @@ _OPTIONAL = {
     "event_id": ("id", "event", "evid"),
     "label": ("class", "event_type", "type", "clase", "tipo"),
     "depth_km": ("dep", "evdp", "profundidad"),
+    "magnitude": ("mag", "magnitud"),
+    "magnitude_type": ("mag_type",),
+    **dict.fromkeys(map(str.lower, _SCALES), ()),
     "date": ("origin_date", "event_date", "fecha"),
     "year": ("yr",),
     "month": ("mo",),
@@ -40,6 +44,7 @@ _OPTIONAL = {
 _TIME_RANGE_NS = (parse_time("1700-01-01"), parse_time("2200-01-01"))  # within 64 bits
 _UNTIMELY = "the year is not between 1700 and 2199"
 _DEPTH_RANGE_KM = (-9, 800)
+_MAGNITUDE_RANGE = (-9, 9.9)  # beyond are stand-ins such as -9.9 and 99
 
 _log = logging.getLogger(__name__)
 
@@ -47,8 +52,8 @@ _log = logging.getLogger(__name__)
 def read_catalog(path: str | os.PathLike[str]) -> list[Event]:
     """Read a catalogue table, QuakeML or a store. Events keep the order of the file.
 
-    A table needs a `time` column; `latitude`, `longitude`, `depth_km`, `label`, `event_id` and
-    the other columns of catalog.csv are used if they are there. Nordic, NonLinLoc and SeisComP
+    A table needs a `time` column; `latitude`, `longitude`, `depth_km`, `magnitude`, `label`
+    and the other columns of catalog.csv are used if they are there. Nordic, NonLinLoc and SeisComP
     files, among others, are read through ObsPy.
     """
     if is_database(path):
@@ -86,6 +91,7 @@ def _event(row: Row, number: int) -> Event:
         event_id=row.text("event_id", default=str(number)),
         onset_ns=row.time("onset") if row.has("onset") else time_ns,
         origin=_origin(row, time_ns),
+        magnitude=_magnitude(row),
         **read_details(row),
     )
     if not _is_timely(event):
@@ -135,6 +141,23 @@ def _origin(row: Row, time_ns: int) -> Origin | None:
         flags=read_list(row, "location_flags"),
         rms_s=row.optional_number("rms_s"),
     )
+
+
+def _magnitude(row: Row) -> Magnitude | None:
+    """A cell may have its scale after the number, as in "1.2 ML". Anything that is no magnitude
+    stands for a lacking one, since catalogues have many ways to say so."""
+    for column, scale in {"magnitude": "", **{each.lower(): each for each in _SCALES}}.items():
+        if not (cell := re.fullmatch(r"(.*\d)\s*(M\w*)?", row.text(column, default=""), re.I)):
+            continue
+        try:
+            value = parse_number(cell[1])
+        except InputError:
+            continue
+        if _MAGNITUDE_RANGE[0] < value < _MAGNITUDE_RANGE[1]:
+            scale = row.text("magnitude_type", default=cell[2] or scale)
+            count = int(row.optional_number("magnitude_stations") or 0)
+            return Magnitude(value, scale, row.optional_number("magnitude_spread"), count)
+    return None
 
 
 def _ellipse(row: Row) -> Ellipse | None:

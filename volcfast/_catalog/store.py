@@ -6,14 +6,16 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from volcfast._catalog.event_json import to_json
-from volcfast._catalog.store_reader import APPLICATION_ID, FIRST_RELEASE, StoreReader, Work
+from volcfast._catalog.store_reader import APPLICATION_ID, FIRST_RELEASE, StoreReader, Telling, Work
+from volcfast._core.alarm import Alarm, AlarmChange
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.atomic import replacing
-from volcfast._core.event import Event
+from volcfast._core.event import Event, end_ns_of
 from volcfast._core.version import __version__
 from volcfast._earth.stations.inventory import Station
 
@@ -39,7 +41,22 @@ ALTER TABLE state ADD COLUMN checksum INTEGER;
 ALTER TABLE work ADD COLUMN release TEXT NOT NULL DEFAULT '{FIRST_RELEASE}';
 ALTER TABLE work ADD COLUMN coverage TEXT
 """
-_MIGRATIONS = (_VERSION_1, _VERSION_2)  # a new store goes through them all, like an old one
+_VERSION_3 = """
+ALTER TABLE events ADD COLUMN end_ns INTEGER;
+ALTER TABLE events ADD COLUMN magnitude REAL;
+CREATE INDEX events_by_end ON events (end_ns, onset_ns);
+ALTER TABLE amplitudes ADD COLUMN spectrum BLOB;
+ALTER TABLE amplitudes ADD COLUMN rsam_um_s REAL;
+CREATE TABLE alarms (
+    id INTEGER PRIMARY KEY, name TEXT NOT NULL, kind TEXT NOT NULL, station TEXT NOT NULL,
+    raised INTEGER NOT NULL, time_ns INTEGER NOT NULL, seen_ns INTEGER NOT NULL, json TEXT NOT NULL,
+    latest INTEGER NOT NULL, printed INTEGER, delivered INTEGER
+);
+CREATE INDEX alarms_by_time ON alarms (time_ns);
+CREATE INDEX latest_alarms ON alarms (name, station) WHERE latest
+"""
+# A new store goes through them all, like an old one.
+_MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
 _SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
@@ -47,7 +64,8 @@ class Store(StoreReader):
     """A store opened for writing: created if it is not there, and migrated if it is older.
 
     `settings` is anything JSON can hold that decides the results, the model's identity included.
-    A store made with other settings is refused. `stations`, if any, replace the stored ones.
+    A store made with other settings is refused. `stations`, if any, replace the stored ones, and
+    so do `alarms`.
     """
 
     def __init__(
@@ -56,7 +74,9 @@ class Store(StoreReader):
         settings: Mapping[str, Any],
         *,
         stations: Iterable[Station] = (),
+        alarms: Iterable[Alarm] = (),
     ) -> None:
+        self._alarms = to_json([alarm.stated() for alarm in alarms])
         self._given = {"settings": to_json(settings), "stations": to_json(list(stations))}
         super().__init__(path)
 
@@ -92,6 +112,7 @@ class Store(StoreReader):
                 raise self._error(f"made with other settings ({'; '.join(changes)}); {advice}")
             if self._given["stations"] != "[]":
                 execute("REPLACE INTO facts VALUES ('stations', ?)", (self._given["stations"],))
+            execute("REPLACE INTO facts VALUES ('alarms', ?)", (self._alarms,))
         # Only now that the file is known to be ours may its journal be changed.
         execute("PRAGMA journal_mode = WAL")
         execute("PRAGMA synchronous = FULL")
@@ -118,12 +139,10 @@ def recover(path: Path) -> bool:
 
 
 @contextmanager
-def replacing_store(
-    path: Path, settings: Mapping[str, Any], *, stations: Iterable[Station] = ()
-) -> Iterator[Store]:
+def replacing_store(path: Path, settings: Mapping[str, Any], **facts: Any) -> Iterator[Store]:
     """A new store, which takes the place of any at `path` if the block succeeds."""
     with replacing(path) as scratch:
-        with Store(scratch, settings, stations=stations) as store:
+        with Store(scratch, settings, **facts) as store:
             yield store
         # SQLite finds these by name, and would apply the old store's changes to the new one.
         recover(path)
@@ -143,17 +162,14 @@ class Transaction:
 
     def add_events(self, events: Iterable[Event]) -> list[Event]:
         """Store the events whose `event_id` is new, and return those."""
-        insert = "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
+        insert = "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
         return [each for each in events if self._connection.execute(insert, _row(each)).rowcount]
 
     def revise_event(self, event: Event) -> bool:
         """Replace the stored event with this one's `event_id`, and say whether it differed."""
-        update = (
-            "UPDATE events SET onset_ns = ?2, time_ns = ?3, label = ?4, json = ?5, release = ?6"
-        )
-        changed = self._connection.execute(
-            f"{update} WHERE event_id = ?1 AND json != ?5", _row(event)
-        )
+        update = """UPDATE events SET onset_ns = ?2, time_ns = ?3, label = ?4, json = ?5,
+        release = ?6, end_ns = ?7, magnitude = ?8 WHERE event_id = ?1 AND json != ?5"""
+        changed = self._connection.execute(update, _row(event))
         return changed.rowcount > 0
 
     def remove_event(self, event_id: str) -> None:
@@ -163,9 +179,11 @@ class Transaction:
         """Store minutes. Of two rows for one channel and minute, the fuller, or else the later,
         is kept, so a restart in the middle of a minute cannot spoil it."""
         self._connection.executemany(
-            """INSERT INTO amplitudes VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE
-            SET coverage = ?3, rsam = ?4, low = ?5, middle = ?6, high = ?7 WHERE ?3 >= coverage""",
-            ((row.channel, int(row.start_ns), *map(float, row[2:])) for row in rows),
+            """INSERT INTO amplitudes VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
+            ON CONFLICT DO UPDATE SET coverage = ?3, rsam = ?4, low = ?5, middle = ?6, high = ?7,
+            spectrum = ?8, rsam_um_s = ?9 WHERE ?3 >= coverage""",
+            # In the table's order, which leaves its pages full.
+            sorted(rows, key=itemgetter(1, 0)),
         )
 
     def replace_range(
@@ -182,9 +200,29 @@ class Transaction:
             "DELETE FROM amplitudes WHERE start_ns >= ? AND start_ns < ?", bounds
         )
         self._connection.executemany(
-            "REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)", map(_row, events)
+            "REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", map(_row, events)
         )
         self.add_amplitudes(amplitudes)
+
+    def add_alarm_change(
+        self, change: AlarmChange, *, to_print: bool = True, to_deliver: bool = False
+    ) -> int:
+        """Store a change, and return its number."""
+        execute = self._connection.execute
+        key = change.name, change.station
+        execute("UPDATE alarms SET latest = 0 WHERE latest AND name = ? AND station = ?", key)
+        marks = (0 if wanted else None for wanted in (to_print, to_deliver))
+        insert = "INSERT INTO alarms VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, 1, ?, ?)"
+        return execute(insert, (*change[:-1], to_json(change.facts), *marks)).lastrowid or 0
+
+    def mark_alarm_change(self, number: int, how: Telling) -> None:
+        self._connection.execute(f"UPDATE alarms SET {how} = 1 WHERE id = ?", (number,))
+
+    def replace_alarm_changes(self, changes: Iterable[AlarmChange]) -> None:
+        """With ones from past data, which nobody is to be told of."""
+        self._connection.execute("DELETE FROM alarms")
+        for change in changes:
+            self.add_alarm_change(change, to_print=False)
 
     def put_state(self, name: str, value: bytes) -> None:
         """Save what a run needs in order to resume; `Store.state` returns it."""
@@ -197,10 +235,11 @@ class Transaction:
         self._connection.execute("REPLACE INTO work VALUES (?, ?, ?, ?)", (unit, *work))
 
 
-def _row(event: Event) -> tuple[str, int, int, str, str, str]:
+def _row(event: Event) -> tuple[object, ...]:
     label = event.classification.label if event.classification else ""
     times = int(event.onset_ns), int(event.time_ns)
-    return event.event_id, *times, label, to_json(event), __version__
+    size = float(event.magnitude.value) if event.magnitude else None
+    return event.event_id, *times, label, to_json(event), __version__, int(end_ns_of(event)), size
 
 
 def _differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:

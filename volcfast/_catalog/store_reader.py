@@ -5,22 +5,27 @@ import math
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from volcfast._catalog.event_json import event_from_json
-from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.alarm import AlarmChange
+from volcfast._core.amplitudes import SPECTRUM_BANDS, AmplitudeRow
 from volcfast._core.errors import InputError
-from volcfast._core.event import Event
+from volcfast._core.event import Event, end_ns_of
+from volcfast._core.time import HOUR
 from volcfast._earth.stations.inventory import Station
+from volcfast._earth.stations.responses import Response, Roots
 
 APPLICATION_ID = int.from_bytes(b"volc")
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 FIRST_RELEASE = "0.1.0"  # which made everything in a store of version 1
 
 _BUSY_TIMEOUT_S = 30
+_LONGEST_EARLIER_NS = 2 * HOUR  # of an event without a stored end, as far as alarms go
 _ALL_TIME = (-(2**63), 2**63 - 1)
 _EXPLANATIONS = {
     sqlite3.SQLITE_FULL: "the disk is full; what was stored before is intact",
@@ -30,6 +35,19 @@ _EXPLANATIONS = {
     sqlite3.SQLITE_BUSY: "another process is keeping the store locked",
     sqlite3.SQLITE_READONLY: "the store or its folder is read-only",
 }
+
+
+Telling = Literal["printed", "delivered"]
+
+
+class EventOutline(NamedTuple):
+    """The little that alarms need of an event."""
+
+    event_id: str
+    onset_ns: int
+    end_ns: int
+    label: str
+    magnitude: float | None
 
 
 class Work(NamedTuple):
@@ -92,7 +110,12 @@ class StoreReader:
 
     @property
     def stations(self) -> list[Station]:
-        return [Station(**fields) for fields in self._fact("stations")]
+        return [_station(**fields) for fields in self._fact("stations")]
+
+    @property
+    def alarms(self) -> list[dict[str, Any]]:
+        """The last run's rules, as their tables in the settings."""
+        return self._fact("alarms") if self.schema_version >= 3 else []
 
     def events(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[Event]:
         """The events whose `time_ns` is in [start_ns, end_ns), in that order."""
@@ -100,10 +123,7 @@ class StoreReader:
             "SELECT json FROM events WHERE time_ns >= ? AND time_ns < ? ORDER BY time_ns, event_id"
         )
         for (text,) in self._rows(query, *_bounds(start_ns, end_ns)):
-            try:
-                yield event_from_json(text)
-            except (ValueError, TypeError, KeyError) as error:
-                raise self._error(_EXPLANATIONS[sqlite3.SQLITE_CORRUPT]) from error
+            yield self._event(text)
 
     def amplitudes(
         self, start_ns: int | None = None, end_ns: int | None = None
@@ -111,7 +131,35 @@ class StoreReader:
         """The minutes that start in [start_ns, end_ns), by time and channel."""
         query = "SELECT * FROM amplitudes WHERE start_ns >= ? AND start_ns < ? ORDER BY 2, 1"
         for row in self._rows(query, *_bounds(start_ns, end_ns)):
-            yield AmplitudeRow._make(math.nan if cell is None else cell for cell in row)
+            # SQLite keeps NaN as NULL, and a store before version 3 has only seven columns.
+            cells = row[:7] if None not in row[:7] else [_or_nan(cell) for cell in row[:7]]
+            spectrum, velocity = row[7:] or (None, None)
+            whole = isinstance(spectrum, bytes) and len(spectrum) == SPECTRUM_BANDS
+            yield AmplitudeRow._make((*cells, spectrum if whole else None, _or_nan(velocity)))
+
+    def outlines(self, after_ns: int, until_ns: int) -> list[EventOutline]:
+        """Of the events that end after a time and by another, in that order. Needs version 3."""
+        query = "SELECT event_id, onset_ns, end_ns, label, magnitude FROM events WHERE"
+        rows = self._rows(f"{query} end_ns > ? AND end_ns <= ?", after_ns, until_ns)
+        found = list(map(EventOutline._make, rows))
+        # A migration leaves the ends of earlier events blank, so as not to rewrite them all.
+        query = "SELECT json, label FROM events WHERE end_ns IS NULL AND onset_ns BETWEEN ? AND ?"
+        for text, label in self._rows(query, after_ns - _LONGEST_EARLIER_NS, until_ns):
+            if after_ns < (end_ns := end_ns_of(event := self._event(text))) <= until_ns:
+                found.append(EventOutline(event.event_id, event.onset_ns, end_ns, label, None))
+        return sorted(found, key=attrgetter("end_ns", "event_id"))
+
+    def alarm_changes(self, start_ns: int | None = None) -> list[AlarmChange]:
+        """Those from a time on and each alarm's latest, in the order that they came."""
+        recent = self._alarm_changes("time_ns >= ?", _bounds(start_ns, None)[0])
+        return [change for _, change in sorted((recent | self.latest_alarm_changes()).items())]
+
+    def latest_alarm_changes(self) -> dict[int, AlarmChange]:
+        """Each alarm's last change, by its number."""
+        return self._alarm_changes("latest")
+
+    def untold_alarm_changes(self, how: Telling) -> dict[int, AlarmChange]:
+        return self._alarm_changes(f"{how} = 0")
 
     def label_counts(self) -> dict[str, int]:
         """How many events have each label; "" counts those with none."""
@@ -121,6 +169,10 @@ class StoreReader:
         """How many events each release of volcfast made."""
         release = self._since_version_2("release", FIRST_RELEASE)
         return dict(self._rows(f"SELECT {release}, count(*) FROM events GROUP BY 1"))
+
+    def first_minute_ns(self) -> int | None:
+        [(start_ns,)] = self._rows("SELECT min(start_ns) FROM amplitudes")
+        return start_ns
 
     def last_minute_ns(self, before_ns: int) -> int | None:
         """The start of the last minute with amplitudes before a time."""
@@ -153,6 +205,24 @@ class StoreReader:
         columns = f"unit, fingerprint, {release}, {self._since_version_2('coverage')}"
         rows = self._rows(f"SELECT {columns} FROM work ORDER BY unit")
         return {unit: Work(*facts) for unit, *facts in rows}
+
+    def _event(self, text: str) -> Event:
+        try:
+            return event_from_json(text)
+        except (ValueError, TypeError, KeyError) as error:
+            raise self._error(_EXPLANATIONS[sqlite3.SQLITE_CORRUPT]) from error
+
+    def _alarm_changes(self, condition: str, *parameters: object) -> dict[int, AlarmChange]:
+        if self.schema_version < 3:
+            return {}
+        columns = "id, name, kind, station, raised, time_ns, seen_ns, json"
+        rows = self._rows(f"SELECT {columns} FROM alarms WHERE {condition}", *parameters)
+        return {
+            number: AlarmChange(
+                name, kind, station, bool(raised), time_ns, seen_ns, json.loads(facts)
+            )
+            for number, name, kind, station, raised, time_ns, seen_ns, facts in rows
+        }
 
     def _since_version_2(self, column: str, before: str | None = None) -> str:
         """SQL for a column that version 1 lacks, since a reader may not add it."""
@@ -208,6 +278,20 @@ class StoreReader:
 
     def _error(self, reason: str) -> InputError:
         return InputError(f"{self.path}: {reason}")
+
+
+def _station(*, responses: Iterable[list[Any]] = (), **rest: Any) -> Station:
+    listed = (Response(*fields) for fields in responses)
+    hashable = (r._replace(zeros=_pairs(r.zeros), poles=_pairs(r.poles)) for r in listed)
+    return Station(responses=tuple(hashable), **rest)
+
+
+def _pairs(roots: Roots) -> Roots:
+    return tuple((real, imaginary) for real, imaginary in roots)
+
+
+def _or_nan(cell: Any) -> Any:
+    return math.nan if cell is None else cell
 
 
 def _uri(path: str | os.PathLike[str], mode: str) -> str:

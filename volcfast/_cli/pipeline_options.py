@@ -43,7 +43,8 @@ setting_options = stacked(
 
 pipeline_options = stacked(
     file_option(
-        "--stations", "Coordinates, as a table or StationXML. Without them nothing is located."
+        "--stations",
+        "Coordinates and responses, as a table or StationXML. Without them nothing is located.",
     ),
     out_folder_option,
     setting_options,
@@ -70,7 +71,10 @@ def analyst_from(stations: Path | None, **options: Any) -> "Analyst":
     """Load everything that the options name, so that a bad file fails before the long work."""
     settings = settings_from(**options)
 
+    from volcfast._alarms.watch import warn_of_idle_alarms
     from volcfast._earth.stations.inventory import as_stations
     from volcfast._pipeline.analyst import Analyst
 
-    return Analyst(settings, as_stations(stations))
+    analyst = Analyst(settings, as_stations(stations))
+    warn_of_idle_alarms(analyst)
+    return analyst

@@ -9,6 +9,7 @@ import click
 from volcfast._cli.pipeline_options import settings_from, velocity_as_option
 from volcfast._cli.shared import file_option, inputs_argument, stacked
 from volcfast._core.atomic import check_writable
+from volcfast._core.settings import Settings
 
 if TYPE_CHECKING:
     from volcfast._calibrate.examples import Example
@@ -22,7 +23,7 @@ reference_options = stacked(
     file_option("--stations", "Coordinates, as a table or StationXML.", required=True),
     file_option(
         "--catalog",
-        "The reference: time, latitude, longitude, depth_km; or QuakeML.",
+        "The reference: time, latitude, longitude, depth_km, magnitude; or QuakeML.",
         required=True,
     ),
     file_option("--out", "The file to write.", required=True),
@@ -36,7 +37,7 @@ reference_options = stacked(
 
 def load_examples(
     out: Path, inputs: Sequence[Path], stations: Path, catalog: Path, **options: Any
-) -> "tuple[Site, list[Example], Waveforms]":
+) -> "tuple[Site, list[Example], Waveforms, Settings]":
     """Detect in the inputs, keep the catalogue's events, and say how many there were."""
     from volcfast._calibrate.examples import collect_examples
     from volcfast._catalog.reading import read_catalog
@@ -51,4 +52,4 @@ def load_examples(
     reference, waveforms = read_catalog(catalog), Waveforms(list(inputs))
     examples = collect_examples(waveforms, reference, site, settings)
     click.echo(f"Detected {len(examples)} of the {len(reference)} events in {catalog}.")
-    return site, examples, waveforms
+    return site, examples, waveforms, settings

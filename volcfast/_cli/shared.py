@@ -1,6 +1,7 @@
 """Small pieces that unrelated commands have in common."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 import click
 
 from volcfast._core.errors import InputError
+from volcfast._core.time import DAY, HOUR, MINUTE, SECOND
 
 _Decorator = Callable[[Any], Any]
 
+_UNITS_NS = {"seconds": SECOND, "minutes": MINUTE, "hours": HOUR, "days": DAY, "weeks": 7 * DAY}
 _FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 inputs_argument = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
@@ -30,6 +33,21 @@ class NumberRange(click.FloatRange):
         if math.isnan(number := super().convert(value, param, ctx)):
             self.fail(f"{value} is not a number.", param, ctx)
         return number
+
+
+class Duration(click.ParamType):
+    """A number and a unit, as nanoseconds."""
+
+    name = "duration"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *([a-z]+)", str(value).strip().lower())
+        sizes = [size for unit, size in _UNITS_NS.items() if match and unit.startswith(match[2])]
+        if not (match and sizes and (length_ns := round(float(match[1]) * sizes[0])) >= MINUTE):
+            self.fail(
+                f"{value!r} is not a minute or more, written like 90m, 24h or 7d.", param, ctx
+            )
+        return length_ns
 
 
 def stacked(*options: _Decorator) -> _Decorator:

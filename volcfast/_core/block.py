@@ -41,12 +41,13 @@ class Block:
 
     def cut(self, start_ns: int, end_ns: int) -> "Block":
         """A view of the samples timed in [start_ns, end_ns); it may be empty."""
-        first, last = self._first_at(start_ns), self._first_at(end_ns)
+        first, last = self.first_at(start_ns), self.first_at(end_ns)
         return Block(
             self.channel, self.time_of(first), self.sampling_rate, self.samples[first:last]
         )
 
-    def _first_at(self, time_ns: int) -> int:
+    def first_at(self, time_ns: int) -> int:
+        """The index of the first sample at or after a time, or the length if there is none."""
         # The allowance absorbs the rounding of sample times to whole nanoseconds.
         index = math.ceil((time_ns - self.start_ns) * self.sampling_rate / SECOND - 1e-4)
         return min(max(index, 0), len(self.samples))

@@ -53,6 +53,11 @@ def is_other_instrument(channel: str) -> bool:
     return _instrument(channel) in _OTHER_INSTRUMENTS
 
 
+def is_accelerometer(channel: str) -> bool:
+    """Whether the instrument code is one that networks give to accelerometers."""
+    return _instrument(channel) in ("N", "G")
+
+
 def may_be_seismic(sensor: Iterable[str]) -> bool:
     """Whether a sensor's channels have a seismometer's code, or at least a Z component."""
     return any(not is_other_instrument(each) or component_of(each) == "Z" for each in sensor)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from volcfast._core.time import to_ns
 
+WOOD_ANDERSON_GAIN = 2080
+
 
 @dataclass(frozen=True)
 class Pick:
@@ -70,6 +72,39 @@ class Measurements:
 
 
 @dataclass(frozen=True)
+class StationReading:
+    """An event at one station. The first five fields are as in `Measurements`, but the peak
+    allows for the time that waves take to come there.
+
+    `flags` say why it may have no magnitude: "clipped", "noise_level", "cut_short", "no_response"
+    or "absurd_response".
+    """
+
+    channel: str
+    peak_amplitude: float
+    dominant_frequency_hz: float
+    frequency_index: float
+    snr_db: float
+    duration_s: float | None = None  # until the coda sinks into the noise
+    distance_km: float | None = None  # from the hypocentre
+    wood_anderson_mm: Mapping[str, float] = field(default_factory=dict)  # zero to peak, by channel
+    unscaled_amplitude: float | None = None  # with no response: their mean if a count were 1 nm/s
+    magnitude: float | None = None  # of the event's type
+    reduced_displacement_cm2: float | None = None
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Magnitude:
+    """The median over stations. `type` is "ML", "Ma" or "Md", or what another catalogue says."""
+
+    value: float
+    type: str = ""
+    spread: float | None = None  # the stations' robust standard deviation
+    n_stations: int = 0
+
+
+@dataclass(frozen=True)
 class TemplateMatch:
     """How a template scan found an event."""
 
@@ -95,6 +130,10 @@ class Event:
     match: TemplateMatch | None = None
     missing_stations: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
+    magnitude: Magnitude | None = None
+    readings: tuple[StationReading, ...] = ()
+    network_frequency_index: float | None = None
+    reduced_displacement_cm2: float | None = None
 
     @property
     def time_ns(self) -> int:

@@ -53,6 +53,11 @@ class Scales:
         return to_ns(self.hop_s)
 
     @cached_property
+    def lasting_ns(self) -> int:
+        """A signal this long is an episode: it is tracked, and counts towards a tremor alarm."""
+        return 60 * self.hop_ns
+
+    @cached_property
     def settling_s(self) -> float:
         """How long the band-pass rings after it starts."""
         return max(2.5 / self.band[0], 4 * self.period_s)

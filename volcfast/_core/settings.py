@@ -1,12 +1,12 @@
 """The settings that decide a catalogue."""
 
-import math
 import os
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from volcfast._core.alarm import ALARM_KINDS, Alarm, checked_alarms, is_number
 from volcfast._core.errors import InputError
 
 LOCATION_METHODS = ("auto", "onset", "envelope", "waveform", "picker", "three-station")
@@ -21,6 +21,9 @@ MEANINGS = {
     "locator": "A learned locator from `volcfast train-locator`.",
     "location": f"How to locate: {', '.join(LOCATION_METHODS)}.",
     "min_stations": "How many stations must trigger, when that many are live.",
+    "ml_formula": "[a, b, c] in ML = log10(mm) + a log10(km) + b km + c. By default Hutton-Boore.",
+    "md_formula": "[a, b, c] in Md = a log10(seconds) + b km + c, for clipped events.",
+    "alarm": f"Any number of alarms, of the kinds {', '.join(ALARM_KINDS)}.",
 }
 _NARROWEST_HZ = 0.001  # frames grow as the band shrinks
 _FASTEST_KM_S = 15  # above any rock's, so that metres per second are caught
@@ -46,6 +49,9 @@ class Settings:
     locator: str | os.PathLike[str] | None = None
     location: str = "auto"
     min_stations: int = 3
+    ml_formula: tuple[float, float, float] | None = None
+    md_formula: tuple[float, float, float] | None = None
+    alarm: tuple[Alarm, ...] = ()
 
     def __post_init__(self) -> None:
         checked = {
@@ -54,6 +60,9 @@ class Settings:
             "vs_km_s": None if self.vs_km_s is None else _speed("vs_km_s", self.vs_km_s),
             "location": _choice("location", self.location, LOCATION_METHODS),
             "min_stations": _min_stations(self.min_stations),
+            "ml_formula": _formula("ml_formula", self.ml_formula),
+            "md_formula": _formula("md_formula", self.md_formula),
+            "alarm": checked_alarms(self.alarm),
             **{name: _file(name, getattr(self, name)) for name in FILE_SETTINGS},
         }
         if self.velocity_as is not None:
@@ -89,6 +98,15 @@ def _min_stations(count: Any) -> int:
     return int(count)
 
 
+def _formula(name: str, numbers: Any) -> tuple[float, ...] | None:
+    if numbers is None:
+        return None
+    given = tuple(numbers) if hasattr(numbers, "__len__") else ()
+    if len(given) != 3 or not all(is_number(each) and abs(each) < 100 for each in given):
+        raise InputError(f"{name} must be three numbers, [a, b, c], not {numbers!r}")
+    return tuple(map(float, given))
+
+
 def _file(name: str, path: Any) -> Path | None:
     if not isinstance(path, str | os.PathLike | None):
         raise InputError(f"{name} must be the name of a file, not {path!r}")
@@ -96,4 +114,4 @@ def _file(name: str, path: Any) -> Path | None:
 
 
 def _is_positive(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
+    return is_number(value) and value > 0

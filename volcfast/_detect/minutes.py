@@ -1,73 +1,83 @@
-"""Summing a channel's amplitudes minute by minute."""
+"""Summing a channel's amplitudes and spectra minute by minute."""
 
-import itertools
 import math
-import operator
+from bisect import bisect_left
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise, repeat
 
 import numpy as np
 
-from volcfast._core.amplitudes import AmplitudeRow
+from volcfast._core.amplitudes import SPECTRUM_BANDS, AmplitudeRow, pack_spectra
 from volcfast._core.time import MINUTE, SECOND
 
-# A minute's sums: seconds of data, samples and their sizes, frames and their three powers.
-_SECONDS, _SAMPLES, _SIZE, _FRAMES, _LOW, _MIDDLE, _HIGH = _SUMS = range(7)
+# A minute's sums: seconds of data, samples and their sizes, frames, and then the frames' powers
+# in each third and in each of the spectrum's bands.
+_SECONDS, _SAMPLES, _SIZE, _FRAMES, _THIRDS, _BANDS = 0, 1, 2, 3, 4, 7
+SUMS = _BANDS + SPECTRUM_BANDS
 
 
 @dataclass
 class MinuteSums:
-    """Minutes are numbered from 1970."""
+    """A row of `sums` for each minute that has had data. Minutes are numbered from 1970."""
 
-    sums: dict[int, list[float]] = field(default_factory=dict)
+    minutes: list[int] = field(default_factory=list)  # in order
+    sums: np.ndarray = field(default_factory=lambda: np.zeros((0, SUMS)))
+
+    def __post_init__(self) -> None:
+        if self.sums.shape != (len(self.minutes), SUMS):
+            raise ValueError("the minutes' sums have another shape")
 
     def add_coverage(self, start_ns: int, end_ns: int) -> None:
-        for minute in range(start_ns // MINUTE, (end_ns - 1) // MINUTE + 1):
-            stop_ns = (minute + 1) * MINUTE
-            stop_ns = stop_ns if stop_ns < end_ns else end_ns
-            self._sums_of(minute)[_SECONDS] += (stop_ns - start_ns) / SECOND
-            start_ns = stop_ns
+        """This comes first for any samples, and makes their minutes' rows."""
+        first, last = start_ns // MINUTE, (end_ns - 1) // MINUTE
+        if not self.minutes or last > self.minutes[-1]:
+            new = range(max([first, *(each + 1 for each in self.minutes[-1:])]), last + 1)
+            self.minutes += new
+            self.sums = np.concatenate([self.sums, np.zeros((len(new), SUMS))])
+        edges = [start_ns, *range((first + 1) * MINUTE, end_ns, MINUTE), end_ns]
+        self._add(first, _SECONDS, [[(end - start) / SECOND] for start, end in pairwise(edges)])
 
     def add_sizes(self, start_ns: int, rate: float, sizes: np.ndarray, tick: float) -> None:
         """Add the summed absolute amplitudes of ticks of `tick` samples, `rate` to a second."""
-        for minute, count, total in _by_minute(start_ns, rate, sizes):
-            sums = self._sums_of(minute)
-            sums[_SAMPLES] += count * tick
-            sums[_SIZE] += total
+        edges = minute_edges(start_ns, rate, len(sizes))
+        totals = np.add.reduceat(sizes, edges[:-1], dtype=np.float64).tolist()
+        pairs = zip(pairwise(edges), totals, strict=True)
+        rows = [[(last - first) * tick, total * (last > first)] for (first, last), total in pairs]
+        self._add(start_ns // MINUTE, _SAMPLES, rows)
 
-    def add_powers(self, start_ns: int, rate: float, powers: np.ndarray) -> None:
-        """Add the mean squares (frames, 3) of frames that come `rate` to a second."""
-        for minute, count, (low, middle, high) in _by_minute(start_ns, rate, powers):
-            sums = self._sums_of(minute)
-            sums[_FRAMES] += count
-            sums[_LOW] += low
-            sums[_MIDDLE] += middle
-            sums[_HIGH] += high
+    def add_powers(self, start_ns: int, edges: list[int], powers: np.ndarray) -> None:
+        """Add frames' summed powers, for each of the minutes that `minute_edges` gave."""
+        self._add(start_ns // MINUTE, _FRAMES, [[last - first] for first, last in pairwise(edges)])
+        self._add(start_ns // MINUTE, _THIRDS, powers)
 
     def take(self, channel: str, before_ns: int) -> list[AmplitudeRow]:
         """Remove and return the minutes that end by `before_ns`."""
-        rows = []
-        for minute in sorted(m for m in self.sums if (m + 1) * MINUTE <= before_ns):
-            seconds, samples, size, frames, low, middle, high = self.sums.pop(minute)
-            coverage = 1.0 if seconds >= 60 else round(seconds / 60, 4)
-            samples, frames = samples or math.nan, frames or math.nan
-            thirds = math.sqrt(low / frames), math.sqrt(middle / frames), math.sqrt(high / frames)
-            rows.append(AmplitudeRow(channel, minute * MINUTE, coverage, size / samples, *thirds))
-        return rows
+        if not (count := bisect_left(self.minutes, before_ns // MINUTE)):
+            return []
+        minutes, self.minutes = self.minutes[:count], self.minutes[count:]
+        sums, self.sums = self.sums[:count], self.sums[count:].copy()
+        with np.errstate(invalid="ignore"):  # a minute may be too short for a tick or a frame
+            rsam = sums[:, _SIZE] / sums[:, _SAMPLES]
+            thirds = np.sqrt(sums[:, _THIRDS:_BANDS].T / sums[:, _FRAMES])
+        coverage = np.minimum(sums[:, _SECONDS] / 60, 1).round(4)
+        starts = [minute * MINUTE for minute in minutes]
+        columns = coverage.tolist(), rsam.tolist(), *thirds.tolist(), pack_spectra(sums[:, _BANDS:])
+        return list(map(AmplitudeRow, repeat(channel), starts, *columns))
 
-    def _sums_of(self, minute: int) -> list[float]:
-        return self.sums.get(minute) or self.sums.setdefault(minute, [0.0] * len(_SUMS))
+    def _add(self, first: int, column: int, rows: np.ndarray | list[list[float]]) -> None:
+        """Add to consecutive minutes. Any that have been taken are left out."""
+        at = bisect_left(self.minutes, first)
+        taken = self.minutes[at] - first if at < len(self.minutes) else len(rows)
+        if count := max(min(len(rows) - taken, len(self.minutes) - at), 0):
+            self.sums[at : at + count, column : column + len(rows[0])] += rows[
+                taken : taken + count
+            ]
 
 
-def _by_minute(start_ns: int, rate: float, values: np.ndarray) -> list[tuple[int, int, Any]]:
-    """Each minute that has any of the evenly spaced `values`, with their count and their sum."""
-    first_minute, into_ns = divmod(start_ns, MINUTE)
-    edges, boundary_ns = [0], MINUTE - into_ns
-    while (edge := math.ceil(boundary_ns * rate / SECOND - 1e-6)) < len(values):
+def minute_edges(start_ns: int, rate: float, count: int) -> list[int]:
+    """Of evenly spaced values: the first in each minute, and then their count."""
+    edges, boundary_ns = [0], MINUTE - start_ns % MINUTE
+    while (edge := math.ceil(boundary_ns * rate / SECOND - 1e-6)) < count:
         edges.append(edge)
         boundary_ns += MINUTE
-    if len(edges) == 1:  # a live packet, as a rule
-        return [(first_minute, len(values), np.add.reduce(values, 0, np.float64).tolist())]
-    totals = np.add.reduceat(values.astype(np.float64), edges).tolist()
-    counts = map(operator.sub, [*edges[1:], len(values)], edges)
-    return [row for row in zip(itertools.count(first_minute), counts, totals) if row[1]]
+    return [*edges, count]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volcfast._core.amplitudes import SPECTRUM_BANDS
 from volcfast._core.scales import Scales
 from volcfast_kernels.fft.batched import good_size
 from volcfast_kernels.fft.stft import Stft, make_stft
@@ -20,7 +21,8 @@ class Framing(NamedTuple):
     """How a channel's frames are cut and summed."""
 
     stft: Stft
-    thirds: np.ndarray  # (3, padded bins): weights that sum powers into a third's mean square
+    # (bins, 3 + SPECTRUM_BANDS): sums powers into the mean square of each third, and of each band
+    weights: np.ndarray
 
 
 def samples_in(seconds: float, sampling_rate: float) -> int:
@@ -44,7 +46,8 @@ def _framing(scales: Scales, rate: float, thread: int) -> Framing:
     bins = max(round(high * frame / rate) - first + 1, 1)
     stft = make_stft(taper, hop, first, bins)
 
-    index = np.arange(stft.rows.shape[1])
-    third = np.searchsorted(np.geomspace(low, high, 4)[1:3], (first + index) * rate / frame)
-    member = (third == np.arange(3)[:, None]) & (index < bins)
-    return Framing(stft, (member * 2 / (frame * np.sum(taper**2))).astype(np.float32))
+    middles, half = (first + np.arange(bins))[:, None] * rate / frame, rate / frame / 2
+    in_third = np.searchsorted(np.geomspace(low, high, 4)[1:3], middles) == np.arange(3)
+    edges = np.linspace(low, high, SPECTRUM_BANDS + 1)
+    in_band = np.diff(np.clip(edges, middles - half, middles + half)) / (2 * half)
+    return Framing(stft, np.hstack([in_third, in_band]) * 2 / (frame * np.sum(taper**2)))

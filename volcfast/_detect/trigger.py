@@ -18,7 +18,7 @@ from volcfast._denoise.noise import (
     start_tracker,
 )
 from volcfast._detect.history import History
-from volcfast._detect.minutes import MinuteSums
+from volcfast._detect.minutes import MinuteSums, minute_edges
 from volcfast._detect.spectral import framing, samples_in
 from volcfast_kernels.denoise.noise_tracker import NoiseTracker
 from volcfast_kernels.detect.frame_levels import frame_levels
@@ -136,7 +136,7 @@ class ChannelTrigger:
 
     def _run_frames(self, filtered: np.ndarray, first: int, enough_to_start: int) -> None:
         """The same for frames, once there are enough for a first noise spectrum."""
-        stft, thirds = framing(self.scales, self.rate)
+        stft, weights = framing(self.scales, self.rate)
         count = count_frames(self.end - self.frame_start, stft)
         if count < (enough_to_start if self.tracker is None else 1):
             return
@@ -144,10 +144,11 @@ class ChannelTrigger:
         if self.tracker is None:
             head = samples[: (min(count, STARTUP_FRAMES) - 1) * stft.hop + len(stft.taper)]
             self.tracker = start_tracker(quiet_frames(measure_frames(head, stft)), stft)
-        levels, powers = np.empty(count, np.float32), np.empty((count, 3), np.float32)
-        frame_levels(samples, stft, self.tracker, thirds, levels, powers)
         centre = self.frame_start + len(stft.taper) // 2
-        self.minutes.add_powers(self._time_of(centre), self.rate / stft.hop, powers)
+        edges = minute_edges(start_ns := self._time_of(centre), self.rate / stft.hop, count)
+        levels, spectra = np.empty(count, np.float32), np.zeros((len(edges) - 1, stft.bins))
+        frame_levels(samples, stft, self.tracker, np.array(edges), levels, spectra)
+        self.minutes.add_powers(start_ns, edges, spectra @ weights)
         self.levels.append(self._on_network_grid(levels, centre, stft.hop))
         self.frame_start += count * stft.hop
 

@@ -63,6 +63,14 @@ class LocalFrame:
         return _degrees(x - drop * up[0], y - drop * up[1], (z - drop * up[2]) * _AXIS_RATIO)
 
 
+def rough_distance_km(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Between two (latitude, longitude) on a sphere: good to 0.5%, and quick for a single pair."""
+    north, east = math.radians(other[0] - one[0]), math.radians(other[1] - one[1])
+    across = math.cos(math.radians(one[0])) * math.cos(math.radians(other[0]))
+    chord = math.sqrt(math.sin(north / 2) ** 2 + across * math.sin(east / 2) ** 2)
+    return 2 * 6371.0 * math.asin(min(chord, 1.0))
+
+
 @lru_cache(maxsize=64)
 def _scaled_axes(frame: LocalFrame) -> list[list[float]]:
     """A frame's centre and a km east, north and up, where the ellipsoid is a unit sphere."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from volcfast._catalog.fields import flatten
 from volcfast._catalog.store import Store, Transaction
 from volcfast._core.event import Event, end_ns_of
+from volcfast._live.herald import Herald
 from volcfast._live.intake import Intake
 from volcfast._live.state import checkpoint
 from volcfast._live.state.current_format import Checkpoint
@@ -13,12 +14,18 @@ from volcfast._output.folder import STREAM_STATE
 
 
 class Recorder:
-    """An event and the state just after it share one transaction, so a crash at any point loses
-    or doubles nothing in the store: what was not committed is worked out again."""
+    """An event, its alarms and the state just after it share one transaction, so a crash at any
+    point loses or doubles nothing in the store: what was not committed is worked out again."""
 
     def __init__(
-        self, store: Store, saved: Checkpoint, intake: Intake, emit: Callable[[str], None]
+        self,
+        store: Store,
+        saved: Checkpoint,
+        intake: Intake,
+        emit: Callable[[str], None],
+        herald: Herald,
     ) -> None:
+        self._herald = herald
         self._store, self._saved, self._intake, self._emit = store, saved, intake, emit
         self.events_stored = 0
         self._recorded_ns: int | None = None  # there is news only when the pipeline has moved
@@ -35,11 +42,12 @@ class Recorder:
         saved.announced = [name for name in announced if name not in finished]
         save = save or bool(events or started)
         lines = []
-        if (amplitudes := pipeline.take_amplitudes()) or save:
+        if (amplitudes := pipeline.take_amplitudes()) or save or self._herald.is_due:
             with self._store.transaction() as changes:
                 changes.add_amplitudes(amplitudes)
                 if save:
                     lines = self._add(changes, events) + self._withdraw_stale(changes)
+                if save := self._herald.look(changes) or save:
                     changes.put_state(STREAM_STATE, checkpoint.encode(saved))
         self._print(lines + [{"type": "ongoing", **flatten(event)} for event in started])
         return save
@@ -54,6 +62,7 @@ class Recorder:
         with self._store.transaction() as changes:
             changes.add_amplitudes(copy.pipeline.take_amplitudes())
             lines = self._add(changes, events)
+            self._herald.look(changes)
             saved.provisional |= {event.event_id: event.onset_ns for event in events}
             changes.put_state(STREAM_STATE, checkpoint.encode(saved))
         self._print(lines)
@@ -88,3 +97,4 @@ class Recorder:
     def _print(self, lines: list[dict]) -> None:
         for line in lines:
             self._emit(json.dumps(line))
+        self._herald.tell()

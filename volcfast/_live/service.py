@@ -4,9 +4,10 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from queue import Empty, Queue
+from queue import Empty, Full, Queue
 from threading import Event as Flag
 from threading import Thread
 
@@ -17,7 +18,9 @@ from volcfast._core.arrays import GAP_MARKER
 from volcfast._core.block import Block
 from volcfast._core.time import to_ns
 from volcfast._live.bookmarks import Bookmarks
+from volcfast._live.caller import Caller
 from volcfast._live.feeders import SeedLinkFeed, StandardInput
+from volcfast._live.herald import Herald
 from volcfast._live.recorder import Recorder
 from volcfast._live.resuming import resume, warm_up_start
 from volcfast._live.seedlink import Packet
@@ -49,13 +52,17 @@ class Service:
         *,
         max_wait_s: float,
         threads: int = 1,
+        on_alarm: list[str] | None = None,
     ) -> None:
         self.stopping = Flag()
         self._feeder, self._decoder = feeder, PacketDecoder(feeder.name)
         self._saved, self._intake = resume(store, analyst, to_ns(max_wait_s), threads)
         self._bookmarks = Bookmarks(self._saved.positions, self._saved.checksums)
         self._since_ns = self._intake.wanted_ns or warm_up_start(store, self._saved)
-        self._recorder = Recorder(store, self._saved, self._intake, emit)
+        self._queue: Queue[Packet | BaseException | None] = Queue(_QUEUED_PACKETS)
+        self._caller = Caller(on_alarm, self._wake) if on_alarm else None
+        self._herald = Herald(store, self._saved, self._intake, emit, self._caller)
+        self._recorder = Recorder(store, self._saved, self._intake, emit, self._herald)
         self._status_path = Path(store.path).with_name(_STATUS_NAME)
         self._max_wait_s = max_wait_s
         self._pause_s = min(feeder.longest_pause_s, analyst.scales.hop_s)
@@ -66,7 +73,7 @@ class Service:
 
     def run(self) -> None:
         """Work until the feed ends or `stopping` is set."""
-        queue: Queue[Packet | BaseException | None] = Queue(_QUEUED_PACKETS)
+        queue = self._queue
         Thread(target=self._read_feed, args=(queue, self._bookmarks.copy()), daemon=True).start()
         self._last_step = time.monotonic()
         _log.info("Ready: reading %s", self._feeder.name)
@@ -82,8 +89,12 @@ class Service:
                 self._recorder.record(self._intake.process(), save=False)
                 break
             self.step(item, more=not queue.empty())
+            self._herald.keep_watch()
         self._write_status("stopped")
         self._recorder.record_unfinished()
+        if self._caller:
+            self._caller.stop()
+            self._herald.note_deliveries()
 
     def step(self, packet: Packet, *, more: bool = False) -> None:
         """Take one packet. An empty one means that the feed is idle.
@@ -119,6 +130,10 @@ class Service:
     def raise_if_damaged(self) -> None:
         """End a command whose input had records that could not be read."""
         raise_for_damage(each.source for each in self._decoder.problems.found if each.damage)
+
+    def _wake(self) -> None:
+        with suppress(Full):  # then it is awake
+            self._queue.put_nowait(Packet(b""))
 
     def _offer(self, data: bytes, *, final: bool) -> None:
         for block in self._decoder.decode(data, final=final):

@@ -30,10 +30,12 @@ def taking_folder(out: Path, command: str) -> Iterator[None]:
 @contextmanager
 def open_store(out: Path, analyst: Analyst, command: str, **selection: Any) -> Iterator[Store]:
     """Open or create a folder's store, refusing one that other settings or inputs made."""
-    made_with = analyst.provenance() | selection
+    made_with, stations = analyst.provenance() | selection, analyst.inventory.stations
     with (
         taking_folder(out, command),
-        Store(out / STORE_NAME, made_with, stations=analyst.inventory.stations) as store,
+        Store(
+            out / STORE_NAME, made_with, stations=stations, alarms=analyst.settings.alarm
+        ) as store,
     ):
         write_settings(out / SETTINGS_NAME, analyst.settings)
         yield store

@@ -1,17 +1,20 @@
 """What a finished run leaves beside its store, and what it says."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from volcfast._catalog.export import write_catalog
 from volcfast._catalog.store_reader import StoreReader
+from volcfast._core.event import Magnitude
 from volcfast._detect.onsets import shortest_stretch_s
 from volcfast._locate.locator import Locator
 from volcfast._pipeline.analyst import Analyst
 from volcfast._tables.printing import counted
 
 if TYPE_CHECKING:
+    from volcfast._report.duty import Recent
     from volcfast._report.traces import Readable
 
 
@@ -23,11 +26,15 @@ def export(
     data_paths: Sequence[Path],
     *,
     detail_seconds: float | None = None,
-) -> None:
-    """Write the catalogue files and the report, whose `write_report` explains the arguments."""
+    recent: "Recent | None" = None,
+) -> int:
+    """Write the catalogue files and the report, whose `write_report` explains the arguments.
+
+    Returns the number of events.
+    """
     from volcfast._report.page import write_report  # a live run never needs it
 
-    write_catalog(out, store.events(), store.stations)
+    count = write_catalog(out, store.events(*recent[:2] if recent else ()), store.stations)
     band = tuple(store.settings["band"])
     write_report(
         out / "report.html",
@@ -37,7 +44,9 @@ def export(
         data_paths=data_paths,
         locator=locator,
         detail_seconds=detail_seconds,
+        recent=recent,
     )
+    return count
 
 
 def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
@@ -46,7 +55,10 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
     if not counts:
         yield f"No events: {_why_empty(store, analyst)}."
     else:
-        flagged = [bool(event.origin.flags) for event in store.events() if event.origin]
+        flagged, sizes = [], []
+        for event in store.events():
+            flagged += [bool(event.origin.flags)] if event.origin else []
+            sizes += [event.magnitude] if event.magnitude else []
         labels = ", ".join(f"{count} {label or 'unlabelled'}" for label, count in counts.items())
         yield f"{counted(sum(counts.values()), 'event')}: {labels}."
         if flagged:
@@ -55,9 +67,26 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
             yield "None located: that takes three stations with coordinates and a signal."
         else:
             yield "None located: there is no station file."
+        yield _magnitude_summary(sizes, analyst)
+    if analyst.settings.alarm:
+        raised = Counter(change.name for change in store.alarm_changes() if change.is_raised)
+        times = (
+            f"{each.name} {counted(raised[each.name], 'time')}" for each in analyst.settings.alarm
+        )
+        yield f"Alarms raised: {', '.join(times)}."
     if analyst.classifier.note:
         yield analyst.classifier.note
     yield f"Wrote catalog.csv, catalog.xml, catalog.geojson and report.html in {out}"
+
+
+def _magnitude_summary(sizes: Sequence[Magnitude], analyst: Analyst) -> str:
+    if sizes:
+        values, kinds = [each.value for each in sizes], Counter(each.type for each in sizes)
+        tally = ", ".join(f"{count} {name}" for name, count in kinds.most_common())
+        return f"Magnitudes from {min(values):.1f} to {max(values):.1f}: {tally}."
+    if analyst.measurer.gives_magnitudes:
+        return "No magnitudes: no station had a clear, unclipped reading of a located earthquake."
+    return "No magnitudes: give responses with the stations, or learn a scale with fit-corrections."
 
 
 def _why_empty(store: StoreReader, analyst: Analyst) -> str:

@@ -14,13 +14,12 @@ from volcfast._core.scales import LONG_SPANS, Scales
 from volcfast._core.settings import FILE_SETTINGS, Settings
 from volcfast._core.time import SECOND, format_time, to_ns
 from volcfast._core.window import Detection, EventWindow
+from volcfast._earth.corrections import read_terms
 from volcfast._earth.stations.inventory import Inventory, Station
 from volcfast._earth.velocity import chosen_velocity
 from volcfast._locate.locator import Locator
-from volcfast._measure.character import measure
-from volcfast._sources.clipping import is_clipped
-
-_TRACKED_FRAMES = 60  # an event this long is also located in sliding windows
+from volcfast._measure.magnitudes import MagnitudeScales
+from volcfast._measure.measurer import Measurer
 
 
 def event_id(onset_ns: int) -> str:
@@ -47,6 +46,8 @@ class Analyst:
             corrections=settings.corrections,
             model=settings.locator,
         )
+        terms = read_terms(settings.corrections, self.inventory) if settings.corrections else {}
+        self.measurer = Measurer(self.inventory, self.scales, MagnitudeScales.of(settings), terms)
         noise_s = (LONG_SPANS + 1) * self.scales.short_ns / SECOND + self.scales.settling_s
         margins = (self.classifier.margins_s, self.locator.margins_s, (noise_s, 0.0))
         self.before_ns, self.after_ns = (to_ns(max(side)) for side in zip(*margins, strict=True))
@@ -54,6 +55,7 @@ class Analyst:
     def provenance(self) -> dict[str, Any]:
         """What decides the results, for the store. A file is known by its contents."""
         facts = asdict(self.settings) | {"model": self.settings.model or STARTER}
+        del facts["alarm"]  # they only watch the results
         for name in FILE_SETTINGS:
             if facts[name]:
                 facts[name] = file_identity(Path(facts[name]))
@@ -69,12 +71,13 @@ class Analyst:
         heard = [
             t for t in window.traces if t.channel in triggered and sensor_of(t.channel) in sensors
         ]
-        lasting = detection.end_ns - detection.onset_ns >= _TRACKED_FRAMES * self.scales.hop_ns
-        span = detection.onset_ns, detection.end_ns
+        lasting = detection.end_ns - detection.onset_ns >= self.scales.lasting_ns
+        origin = self.locator.locate(window)
+        sizes = self.measurer.measure(window, origin)._asdict()
         flags = {
             "emergent": not detection.impulsive,
             "overlapping": detection.follows or detection.cut_short,
-            "clipped": any(is_clipped(t.cut(*span).samples) for t in heard),
+            "clipped": sizes.pop("is_clipped"),
             "truncated": all(t.end_ns <= detection.end_ns + 2 * self.scales.hop_ns for t in heard),
         }
         return Event(
@@ -84,11 +87,11 @@ class Analyst:
             n_stations=len(detection.onsets),
             onsets=detection.onsets,
             classification=self.classifier.classify(self._for_classifier(detection, heard)),
-            origin=self.locator.locate(window),
+            origin=origin,
             track=self.locator.track(window) if lasting else (),
-            measurements=measure(detection, heard, self.scales),
             missing_stations=self._missing(window, expected),
             flags=tuple(name for name, raised in flags.items() if raised),
+            **sizes,
         )
 
     def _for_classifier(self, detection: Detection, traces: list[Block]) -> list[Block]:

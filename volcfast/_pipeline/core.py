@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.block import Block, half_sample_ns
-from volcfast._core.channels import station_of
+from volcfast._core.channels import sensor_of, station_of
 from volcfast._core.clock import Clock, nominal_rate
 from volcfast._core.event import Event
 from volcfast._core.threads import map_in_threads, thread_count
@@ -16,6 +16,7 @@ from volcfast._core.window import Detection, EventWindow
 from volcfast._detect.episodes import NetworkState
 from volcfast._detect.history import History, joined
 from volcfast._detect.network import NetworkDetector
+from volcfast._measure.rsam import with_velocities
 from volcfast._pipeline.analyst import Analyst, event_id
 
 ALL_TIME = range(-END_OF_TIME, END_OF_TIME)
@@ -138,6 +139,21 @@ class Pipeline:
         return min([self._detector.undecided_ns, *(each.onset_ns for each in self.state.waiting)])
 
     @property
+    def settled_ns(self) -> int:
+        """Every event that ends before this time has been returned, and every minute completed."""
+        network, hop_ns = self.state.network, self.analyst.scales.hop_ns
+        if network.frame is None:
+            return -END_OF_TIME
+        frames = [network.frame, *(episode.last_alive for episode in network.episodes)]
+        return min([min(frames) * hop_ns, *(each.end_ns - 1 for each in self.state.waiting)])
+
+    @property
+    def unfinished_ns(self) -> list[int]:
+        """The onsets of the signals that have begun and not been returned."""
+        going = [each.onset_ns for each in self.state.network.episodes]
+        return going + [each.onset_ns for each in self.state.waiting]
+
+    @property
     def ongoing_tremor(self) -> list[Event]:
         """The long events in progress, with their identifiers and onsets only."""
         return [
@@ -155,7 +171,9 @@ class Pipeline:
         """The minutes completed since the last call."""
         decided_ns = (self.state.network.frame or 0) * self.analyst.scales.hop_ns
         mains = self.state.network.mains
-        return [row for each in mains for row in each.minutes.take(each.channel, decided_ns)]
+        rows = [row for each in mains for row in each.minutes.take(each.channel, decided_ns)]
+        inventory, band = self.analyst.inventory, self.analyst.scales.band
+        return list(with_velocities(rows, inventory, band)) if inventory.has_responses else rows
 
     def can_use(self, block: Block) -> bool:
         """Whether a block's rate holds the band. If not, that is logged once."""
@@ -184,6 +202,11 @@ class Pipeline:
             time_ns = epoch.end_ns
         self._warn_once(station, time_ns, "has no coordinates: it detects, but does not locate")
 
+    def _check_response(self, channel: str, time_ns: int) -> None:
+        inventory = self.analyst.inventory
+        if inventory.has_responses and not inventory.response(channel, time_ns):
+            self._warn_once(channel, time_ns, "has no response, so it gives no ML")
+
     def _warn_once(self, subject: str, time_ns: int, problem: str) -> None:
         if (topic := f"{subject} {problem}") not in self._warned:
             self._warned.add(topic)
@@ -196,6 +219,8 @@ class Pipeline:
         for block, restart in channel.place(blocks, self.state.until_ns):
             if self.analyst.inventory.stations:
                 self._check_coordinates(block)
+            if restart:
+                self._check_response(block.channel, block.start_ns)
             channel.history.append(block)
             trigger.push(block, restart or not trigger.running)
 
@@ -212,4 +237,11 @@ class Pipeline:
             if best is not None and overlap_ns(best) > 0:
                 traces.append(best)
         expected = map(station_of, self.state.network.triggers)
-        return self.analyst.analyse(EventWindow(detection, tuple(traces)), expected)
+        event = self.analyst.analyse(EventWindow(detection, tuple(traces)), expected)
+        for trace in traces:
+            self._check_response(trace.channel, detection.onset_ns)
+        for reading in event.readings:
+            if "absurd_response" in reading.flags:
+                problem = "has a response that makes its noise impossible, and is not used"
+                self._warn_once(sensor_of(reading.channel), event.onset_ns, problem)
+        return event

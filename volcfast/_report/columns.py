@@ -21,6 +21,11 @@ _NUMBERS = {
     "peak_amplitude": "measurements.peak_amplitude",
     "dominant_frequency_hz": "measurements.dominant_frequency_hz",
     "frequency_index": "measurements.frequency_index",
+    "network_index": "network_frequency_index",
+    "magnitude": "magnitude.value",
+    "magnitude_spread": "magnitude.spread",
+    "magnitude_stations": "magnitude.n_stations",
+    "reduced_displacement_cm2": "reduced_displacement_cm2",
     "snr_db": "measurements.snr_db",
     "match_score": "match.score",
 }
@@ -28,6 +33,7 @@ _TEXTS = {
     "note": "classification.note",
     "channel": "measurements.channel",
     "template": "match.template",
+    "magnitude_type": "magnitude.type",
     "method": "origin.method",
 }
 _LISTS = {"flags": "flags", "origin_flags": "origin.flags", "missing": "missing_stations"}

@@ -11,8 +11,11 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
+import numpy as np
+
 from volcfast._catalog.store_reader import StoreReader
 from volcfast._core.atomic import replacing
+from volcfast._core.classes import meaning_of
 from volcfast._core.event import Event
 from volcfast._core.time import DAY
 from volcfast._core.version import __version__
@@ -22,10 +25,12 @@ from volcfast._report import details, helicorder
 from volcfast._report.activity import Activity, summarise_activity
 from volcfast._report.closeup import make_closeup
 from volcfast._report.columns import caveats, event_columns, label_of
+from volcfast._report.duty import Recent, alarm_history, duty_facts
 from volcfast._report.labelling import data_sources, training_cuts
 from volcfast._report.packing import pack, to_ms
 from volcfast._report.palette import COLOURS, class_colours
 from volcfast._report.places import Chart, make_chart, place
+from volcfast._report.spectrograms import spectrogram_levels
 from volcfast._report.traces import Band, Readable
 
 MOST_BYTES = 19_000_000  # details get only what the rest leaves of this
@@ -46,6 +51,7 @@ def write_report(
     data_paths: Sequence[str | os.PathLike[str]] = (),
     locator: Locator | None = None,
     detail_seconds: float | None = None,
+    recent: Recent | None = None,
 ) -> None:
     """Replace `path` with the report of a store.
 
@@ -54,11 +60,13 @@ def write_report(
         data_paths: The input files or folders, which a saved labels table points to.
         locator: Maps the fit around each event that has waveforms.
         detail_seconds: The CPU time for events' waveforms, instead of one that suits a run.
+        recent: Shows only that time, headed by what someone on duty needs.
     """
     band = check_band(band)
-    events = list(store.events())
-    activity = summarise_activity(store.amplitudes())
-    chart = make_chart([event.origin for event in events], store.stations, activity.channels)
+    start_ns, end_ns = (recent.start_ns, recent.end_ns) if recent else (None, None)
+    events, stations = list(store.events(start_ns, end_ns)), store.stations
+    activity = summarise_activity(store.amplitudes(start_ns, end_ns))
+    chart = make_chart([event.origin for event in events], stations, activity.channels)
     sheets = helicorder.choose_sheets(waveforms, events, activity, band) if waveforms else []
     overview = _catalogue(events, chart, band) | {
         "version": __version__,
@@ -67,6 +75,9 @@ def write_report(
         "settings": store.settings,
         "band": band,
         "activity": _activity(activity),
+        "spectrograms": spectrogram_levels(activity),
+        "alarms": alarm_history(store, start_ns),
+        "duty": recent and duty_facts(recent, activity, stations),
         "has_waveforms": waveforms is not None,
         "sheets": list(map(_sheet, sheets)),
         "sources": data_sources(data_paths),
@@ -86,7 +97,7 @@ def write_report(
             _log.warning("the report shows no event's traces: the waveforms given do not hold them")
         parcels |= {f"event-{row}": parcel for row, parcel in chosen.items()}
     with replacing(path) as scratch:
-        scratch.write_bytes(_html(parcels).encode())
+        scratch.write_bytes(_html(parcels, refreshes=bool(recent and recent.every_s)).encode())
 
 
 def _catalogue(events: Sequence[Event], chart: Chart, band: Band) -> dict[str, Any]:
@@ -104,6 +115,7 @@ def _catalogue(events: Sequence[Event], chart: Chart, band: Band) -> dict[str, A
         "caveats": caveats(events),
         "colours": list(colours.items()),
         "palette": COLOURS,
+        "meanings": [(label, words) for label in colours if (words := meaning_of(label).words)],
     }
 
 
@@ -114,6 +126,7 @@ def _activity(activity: Activity) -> dict[str, Any]:
         "bin_ms": to_ms(activity.bin_ns),
         "coverage": activity.coverage,
         "rsam": activity.rsam,
+        "rsam_um_s": activity.rsam_um_s if np.isfinite(activity.rsam_um_s).any() else None,
     }
 
 
@@ -129,12 +142,13 @@ def _sheet(sheet: helicorder.Sheet) -> dict[str, Any]:
     }
 
 
-def _html(parcels: dict[str, str]) -> str:
+def _html(parcels: dict[str, str], *, refreshes: bool) -> str:
     """Users' text is only ever inside parcels, and the page's policy runs this one script."""
     script = _inlined("main.js", set())
     return Template(_asset("page.html")).substitute(
         style=_asset("style.css"),
         script=script,
+        connect="; connect-src 'self'" if refreshes else "",
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         parcels="\n".join(
             f'<script type="text/plain" id="parcel-{name}">{parcel}</script>'

@@ -46,7 +46,9 @@ def counts_figure(events: Sequence[Event], bin_ns: int | None) -> Figure:
 def frequency_index_figure(events: Sequence[Event]) -> Figure:
     figure, axes = _time_axes(3.5, "Frequency index")
     times = _dates(np.array([event.time_ns for event in events], np.int64))
-    axes.scatter(times, numbers(events, "measurements.frequency_index"), 12, colours_of(events))
+    network = numbers(events, "network_frequency_index")  # which earlier releases did not give
+    indices = np.where(np.isnan(network), numbers(events, "measurements.frequency_index"), network)
+    axes.scatter(times, indices, 12, colours_of(events))
     add_class_key(axes, events)
     return figure
 

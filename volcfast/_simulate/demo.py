@@ -14,6 +14,7 @@ from volcfast._tables.printing import format_table
 from volcfast._tables.writer import write_table
 
 _LATEST_ONSET_NS = 40 * SECOND  # after the origin: time for a regional wave, or a slow tremor
+_SENSITIVITY = 1e9  # counts per m/s, which makes the simulated noise that of a usual site
 
 
 def write_demo(scenario: Scenario, out: Path) -> tuple[Path, Path]:
@@ -23,8 +24,8 @@ def write_demo(scenario: Scenario, out: Path) -> tuple[Path, Path]:
         write_waveforms(waveforms / f"{block.channel}.mseed", [block])
     write_table(
         stations,
-        ("network", "station", "latitude", "longitude", "elevation_m"),
-        ((s.network, s.station, s.latitude, s.longitude, s.elevation_m) for s in scenario.stations),
+        ("network", "station", "latitude", "longitude", "elevation_m", "sensitivity"),
+        ((s.network, s.station, s.latitude, s.longitude, s.elevation_m, _SENSITIVITY) for s in scenario.stations),
     )
     write_table(
         out / "truth.csv",

@@ -7,12 +7,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from volcfast._core.alarm import Alarm
 from volcfast._core.atomic import replacing
 from volcfast._core.errors import InputError
 from volcfast._core.settings import FILE_SETTINGS, MEANINGS, Settings
 from volcfast._tables.text import read_text
 
-_ADDED_IN_FORMAT = {"velocity_as": 2}  # the other settings are in format 1
+_ADDED_IN_FORMAT = {"velocity_as": 2, "ml_formula": 3, "md_formula": 3, "alarm": 3}  # the rest: 1
 _NEWEST_FORMAT = max(_ADDED_IN_FORMAT.values())
 _LARGEST_BYTES = 1 << 20
 _EXAMPLES = {
@@ -22,6 +23,9 @@ _EXAMPLES = {
     "corrections": "corrections.csv",
     "model": "model.vfm",
     "locator": "locator.vfm",
+    "ml_formula": [1.11, 0.00189, 0.591],
+    "md_formula": [2.0, 0.0035, -0.87],
+    "alarm": (Alarm(name="swarm", kind="rate", threshold=8, window_s=600),),
 }
 
 
@@ -56,9 +60,8 @@ def format_settings(settings: Settings) -> str:
     ]
     for name, meaning in MEANINGS.items():
         value = getattr(settings, name)
-        unset = value is None
-        line = f"# {name} = {_toml(_EXAMPLES[name])}" if unset else f"{name} = {_toml(value)}"
-        lines += ["", f"# {meaning}", line]
+        shown = _lines(name, value or _EXAMPLES[name])
+        lines += ["", f"# {meaning}", *(shown if value else (f"# {line}" for line in shown))]
     return "\n".join(lines) + "\n"
 
 
@@ -69,8 +72,21 @@ def write_settings(path: str | os.PathLike[str], settings: Settings) -> None:
 
 def _oldest_format(settings: Settings) -> int:
     """The first format that holds these settings, so that older releases read what they can."""
-    used = (name for name in _ADDED_IN_FORMAT if getattr(settings, name) is not None)
+    used = (name for name in _ADDED_IN_FORMAT if getattr(settings, name))
     return max((_ADDED_IN_FORMAT[name] for name in used), default=1)
+
+
+def _lines(name: str, value: Any) -> list[str]:
+    if name != "alarm":
+        return [f"{name} = {_toml(value)}"]
+    lines = []
+    for alarm in value:  # tables, so these must come last
+        lines += [
+            "",
+            "[[alarm]]",
+            *(f"{key} = {_toml(item)}" for key, item in alarm.stated().items()),
+        ]
+    return lines[1:]
 
 
 def _toml(value: Any) -> str:

@@ -1,11 +1,11 @@
-"""How far each STFT frame stands above the tracked noise, and its amplitudes."""
+"""How far each STFT frame stands above the tracked noise, and the frames' summed spectra."""
 
 import numpy as np
 
 from volcfast_kernels.denoise.noise_tracker import NoiseTracker, compare_with_noise, learn_noise
 from volcfast_kernels.fft.stft import Stft, analyse
 from volcfast_kernels.simd.jit import kernel
-from volcfast_kernels.simd.vectors import LANES, address, lane_sum, load, round_up, splat
+from volcfast_kernels.simd.vectors import LANES, address, round_up
 
 
 @kernel
@@ -23,24 +23,24 @@ def frame_levels(
     samples: np.ndarray,
     stft: Stft,
     tracker: NoiseTracker,
-    bands: np.ndarray,
+    edges: np.ndarray,
     levels: np.ndarray,
-    band_powers: np.ndarray,
+    spectra: np.ndarray,
 ) -> None:
     """Fill `levels` (frames,) with the mean over bins of power over noise, and track the noise.
 
-    `band_powers` (frames, bands) gets each frame's powers summed with the weights in `bands`
-    (bands, padded bins). `samples` is readable to the end of a batch of frames.
+    The powers of the frames from `edges[g]` to `edges[g + 1]` are added to row g of `spectra`
+    (groups, bins), in float64. `samples` is readable to the end of a batch of frames.
     """
-    width = round_up(stft.bins)
+    width, group = round_up(stft.bins), 0
     for frame in range(len(levels)):
         if frame % LANES == 0:
             analyse(address(samples, frame * stft.hop), stft)
         row = address(stft.rows, frame % LANES * width)
-        for band in range(len(bands)):
-            total = splat(0)
-            for k in range(0, width, LANES):
-                total += load(row, k) * load(bands, band * width + k)
-            band_powers[frame, band] = lane_sum(total)
+        while frame >= edges[group + 1]:
+            group += 1
+        sums = address(spectra, group * stft.bins)
+        for k in range(stft.bins):
+            sums[k] += row[k]
         levels[frame] = compare_with_noise(row, tracker, row)
         learn_noise(row, levels[frame], tracker)

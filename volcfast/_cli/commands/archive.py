@@ -43,6 +43,7 @@ def command(
     """
     analyst = analyst_from(**options)
 
+    from volcfast._alarms.watch import review_alarms
     from volcfast._archive import campaign, workers
     from volcfast._archive.day import Recipe
     from volcfast._core.threads import thread_count
@@ -69,6 +70,7 @@ def command(
         else:
             days = workers.run_locally(jobs, recipe, thread_count(threads))
         campaign.store_days(days, len(jobs), store, tally)
+        review_alarms(store, analyst)
         click.echo("\n".join(tally.summary()))
         export(store, out, analyst.locator, ArchiveReader(index), [root])
         click.echo("\n".join(summarise(store, out, analyst)))

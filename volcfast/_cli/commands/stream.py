@@ -9,6 +9,7 @@ import click
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
 from volcfast._cli.shared import NumberRange
+from volcfast._core.errors import InputError
 
 _SECONDS = NumberRange(0, 86400, min_open=True)
 
@@ -38,6 +39,11 @@ _SECONDS = NumberRange(0, 86400, min_open=True)
     metavar="SECONDS",
     help="Reconnect after this long without data.",
 )
+@click.option(
+    "--on-alarm",
+    metavar="PROGRAM",
+    help="Call this for each change of an alarm in the settings, with its JSON on standard input.",
+)
 def command(
     source: str,
     out: Path,
@@ -45,26 +51,38 @@ def command(
     select: tuple[str, ...],
     max_wait: float,
     stall: float,
+    on_alarm: str | None,
     **options: Any,
 ) -> None:
     """Catalogue live data from SeedLink, or miniSEED from - (standard input).
 
-    Each event is committed to catalog.sqlite and then printed as a line of JSON. A restart with
-    the same --out resumes where it stopped. `export` turns the store into files and a report.
+    Each event, and each change of an alarm, is committed to catalog.sqlite and then printed as a
+    line of JSON. A restart with the same --out resumes where it stopped. `export` turns the store
+    into files and a report.
     """
     with collecting_rarely():
         analyst = analyst_from(**options)
 
+        from volcfast._live.caller import parse_program
         from volcfast._live.feeders import SeedLinkFeed, StandardInput
         from volcfast._live.service import Service
         from volcfast._output.folder import open_store
         from volcfast._pipeline.warmup import warm_up
 
+    program = None if on_alarm is None else parse_program(on_alarm)
+    if program and not analyst.settings.alarm:
+        raise InputError("--on-alarm has nothing to tell of: add [[alarm]] tables to --config")
     stations = analyst.inventory.stations
     feeder = StandardInput() if source == "-" else SeedLinkFeed(source, stations, select, stall)
     with open_store(out, analyst, "stream") as store:
         service = Service(
-            feeder, analyst, store, click.echo, max_wait_s=max_wait, threads=threads or 1
+            feeder,
+            analyst,
+            store,
+            click.echo,
+            max_wait_s=max_wait,
+            threads=threads or 1,
+            on_alarm=program,
         )
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: service.stopping.set())

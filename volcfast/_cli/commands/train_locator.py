@@ -42,7 +42,7 @@ def command(
     with needing_train_extra():
         from volcfast_export.locators.training import train_locator
 
-    site, examples, waveforms = load_examples(out, **options)
+    site, examples, waveforms, _ = load_examples(out, **options)
     model = train_locator(examples, site, method, epochs=epochs, int8=int8, seed=seed)
     write_model(out, "locator", model)
     training = model.manifest["training"]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from volcfast._core.channels import is_horizontal, may_be_seismic, sensitivity, sensor_of
 from volcfast._core.errors import InputError
 from volcfast._earth.geodesy import distance_km
+from volcfast._earth.stations.responses import Response
 
 Place = tuple[float, float, float | None]  # latitude, longitude, and elevation in metres
 
@@ -24,6 +25,7 @@ class Listing(NamedTuple):
     where: str  # in the file, for messages
     channel: str = ""  # "LOCATION.CHANNEL"
     sampling_rate: float = 0.0
+    response: Response | None = None
 
 
 class Epoch(NamedTuple):
@@ -33,6 +35,7 @@ class Epoch(NamedTuple):
     start_ns: int | None
     end_ns: int | None
     sensors: dict[str, Place]
+    responses: tuple[Response, ...] = ()
 
 
 class _Interval(NamedTuple):
@@ -49,6 +52,7 @@ def epochs_of(code: str, listings: Sequence[Listing]) -> Iterator[Epoch]:
         by_sensor[sensor_of(listing.channel)].add(listing.channel)
     seismic = {name for name, channels in by_sensor.items() if may_be_seismic(channels)}
     kept = [each for each in listings if sensor_of(each.channel) in seismic] or listings
+    responding = [listing for listing in kept if listing.response]
     for marker, group in groupby(_intervals(code, kept), key=lambda each: each.marker):
         intervals, epochs = list(group), list[Epoch]()
         # A marker is the last resort: between its channels' epochs, the sensors have not moved.
@@ -63,7 +67,15 @@ def epochs_of(code: str, listings: Sequence[Listing]) -> Iterator[Epoch]:
             if epochs and epochs[-1][::3] == (place, others) and epochs[-1].end_ns == start:
                 start = epochs.pop().start_ns
             epochs.append(Epoch(place, start, end, others))
-        yield from epochs
+        yield from (each._replace(responses=_responses_in(each, responding)) for each in epochs)
+
+
+def _responses_in(epoch: Epoch, listings: Sequence[Listing]) -> tuple[Response, ...]:
+    return tuple(
+        each.response._replace(start_ns=each.start_ns, end_ns=each.end_ns)
+        for each in listings
+        if each.response and _start(each) < _end(epoch) and _end(each) > _start(epoch)
+    )
 
 
 def _intervals(code: str, listings: Sequence[Listing]) -> Iterator[_Interval]:
@@ -107,9 +119,9 @@ def _rank(listing: Listing) -> tuple[int, bool, float, str]:
     return -sensitivity(channel), is_horizontal(channel), -listing.sampling_rate, channel
 
 
-def _start(listing: Listing) -> float:
+def _start(listing: Listing | Epoch) -> float:
     return -math.inf if listing.start_ns is None else listing.start_ns
 
 
-def _end(listing: Listing) -> float:
+def _end(listing: Listing | Epoch) -> float:
     return math.inf if listing.end_ns is None else listing.end_ns

@@ -13,6 +13,7 @@ from volcfast._core.channels import sensor_of, station_of
 from volcfast._core.codes import Codes
 from volcfast._core.errors import InputError
 from volcfast._earth.stations.epochs import Listing, Place, epochs_of
+from volcfast._earth.stations.responses import Response, response_of
 from volcfast._earth.stations.station_xml import xml_listings
 from volcfast._earth.stations.table import table_listings
 from volcfast._tables.foreign import read_document
@@ -27,6 +28,7 @@ class Station:
 
     An empty `network` matches waveforms of any network. The place is the best sensor's, with its
     elevation above sea level. `sensors` has those that stand elsewhere, under names like "10.HN".
+    `responses` are its channels', as `read_stations` found them.
     """
 
     network: str
@@ -37,6 +39,7 @@ class Station:
     start_ns: int | None = None
     end_ns: int | None = None
     sensors: Mapping[str, Place] = field(default_factory=dict, compare=False, repr=False)
+    responses: tuple[Response, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not (abs(self.latitude) <= 90 and -180 <= self.longitude <= 360):
@@ -61,6 +64,7 @@ class Inventory:
         for station in self.stations:
             by_code[station.code.upper()].append(station)
         self._codes = Codes(by_code)
+        self.has_responses = any(station.responses for station in self.stations)
         self._histories = {code: _History(epochs) for code, epochs in by_code.items()}
 
     def find(self, code: str, time_ns: int | None = None) -> Station | None:
@@ -76,6 +80,11 @@ class Inventory:
             if place := station.sensors.get(sensor):
                 return replace(station, latitude=place[0], longitude=place[1], elevation_m=place[2])
         return station
+
+    def response(self, channel: str, time_ns: int) -> Response | None:
+        """A channel's response at a time, if that is known."""
+        station = self.find(station_of(channel), time_ns)
+        return response_of(channel, time_ns, station.responses) if station else None
 
 
 class _History:
@@ -105,8 +114,8 @@ def read_stations(path: str | os.PathLike[str]) -> list[Station]:
     """Read a station table, FDSN station text or StationXML: one `Station` per epoch.
 
     A table needs `station`, `latitude` and `longitude`, and may have `network`, `elevation_m`,
-    `depth_m`, `start` and `end`. Codes are returned in upper case. Dataless SEED and SeisComP XML
-    are read through ObsPy.
+    `depth_m`, `sensitivity`, `start` and `end`. Codes are returned in upper case. Dataless SEED
+    and SeisComP XML are read through ObsPy.
     """
     text = read_document(path, "stations")
     listings = list((xml_listings if is_xml(text) else table_listings)(text, path))
@@ -149,7 +158,15 @@ def _in_epochs(listings: Iterable[tuple[str, str, Listing]]) -> list[Station]:
     for network, name, listing in listings:
         by_station[network, name].append(listing)
     return [
-        Station(network, name, *epoch.place, epoch.start_ns, epoch.end_ns, epoch.sensors)
+        Station(
+            network,
+            name,
+            *epoch.place,
+            epoch.start_ns,
+            epoch.end_ns,
+            epoch.sensors,
+            epoch.responses,
+        )
         for (network, name), listed in by_station.items()
         for epoch in epochs_of(f"{network}.{name}", listed)
     ]

@@ -8,6 +8,8 @@ from xml.etree.ElementTree import Element
 from volcfast._core.errors import InputError
 from volcfast._core.time import format_time
 from volcfast._earth.stations.epochs import Listing, Place
+from volcfast._earth.stations.response_xml import parse_response
+from volcfast._earth.stations.responses import Response
 from volcfast._earth.stations.sensor_heights import ELEVATION_RANGE_M, sensor_elevation
 from volcfast._tables import values
 from volcfast._tables.markup import elements, text_of
@@ -18,8 +20,15 @@ _log = logging.getLogger(__name__)
 def xml_listings(text: str, path: str | os.PathLike[str]) -> Iterator[tuple[str, str, Listing]]:
     """Each listing, with its network and station codes."""
     doubts: dict[str, str] = {}
-    # Asking for responses too frees them, the bulk of a file, as the parser goes.
+    responses: dict[Element, Response | InputError | None] = {}
+    # Responses are the bulk of a file, so each is read and freed as the parser goes.
     for element in elements(text, path, root="FDSNStationXML", tags=("Network", "Response")):
+        if element.tag == "Response":
+            try:
+                responses[element] = parse_response(element)
+            except InputError as error:
+                responses[element] = error
+            continue
         network = _code(element)
         for node in element.iterfind("Station"):
             code = _code(node)
@@ -30,9 +39,18 @@ def xml_listings(text: str, path: str | os.PathLike[str]) -> Iterator[tuple[str,
             yield network, code, marker
             for channel in node.iterfind("Channel"):
                 try:
-                    yield network, code, _channel(channel, marker, doubts)
+                    listing = _channel(channel, marker, doubts)
                 except InputError as error:
                     doubts.setdefault("channel", f"station {code}: a channel is left out: {error}")
+                    continue
+                response = next(map(responses.pop, channel.iterfind("Response")), None)
+                if isinstance(response, InputError):
+                    name = f"{network}.{code}.{listing.channel}"
+                    doubt = f"the response of {name} in {listing.where} is not used: {response}"
+                    doubts.setdefault(name, doubt)
+                elif response:
+                    listing = listing._replace(response=response._replace(channel=listing.channel))
+                yield network, code, listing
     for doubt in doubts.values():
         _log.warning("%s: %s", path, doubt)
 

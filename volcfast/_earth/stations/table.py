@@ -5,7 +5,10 @@ import os
 import re
 from collections.abc import Iterator
 
+from volcfast._core.channels import is_other_instrument
+from volcfast._core.errors import InputError
 from volcfast._earth.stations.epochs import Listing
+from volcfast._earth.stations.responses import Response, checked_gain, parse_units
 from volcfast._earth.stations.sensor_heights import ELEVATION_RANGE_M, sensor_elevation
 from volcfast._tables.reader import COORDINATES, Row, parse_table
 from volcfast._tables.text import OtherKindError
@@ -22,6 +25,8 @@ _OPTIONAL = {
     "location": ("loc", "location_code"),
     "channel": ("cha", "chan", "channel_code"),
     "sample_rate": ("sampling_rate",),
+    "sensitivity": ("scale", "sensibilidad", "sensitivity_counts_m_s"),
+    "sensitivity_units": ("scale_units",),
     # These only tell what kind of table this is; see `_is_event`.
     "code": ("station", *_CODE_HEADINGS),
     "time": ("origin_time", "datetime", "event_time"),
@@ -49,10 +54,23 @@ def table_listings(text: str, path: str | os.PathLike[str]) -> Iterator[tuple[st
         channel = _channel(row)
         elevation = _sensor_elevation(row, grounds.get(codes), of_channel=bool(channel))
         rate = row.optional_number("sample_rate") if channel else None
-        yield (
-            *codes,
-            Listing((*place, elevation), start, end, f"line {row.line}", channel, rate or 0),
-        )
+        listing = Listing((*place, elevation), start, end, f"line {row.line}", channel, rate or 0)
+        yield *codes, listing._replace(response=_response(row, channel))
+
+
+def _response(row: Row, channel: str) -> Response | None:
+    """A flat one. Where the row leaves a code out, it holds for any."""
+    if (sensitivity := row.optional_number("sensitivity")) is None:
+        return None
+    location, _, code = channel.partition(".")
+    if (units := row.text("sensitivity_units", default="")) and is_other_instrument(f"..{channel}"):
+        return None
+    try:
+        motion, unit = parse_units(units) if units else (None, 1.0)
+        return Response(f"{location or '*'}.{code}*", checked_gain(sensitivity) / unit, motion)
+    except InputError as error:
+        _log.warning("%s", row.error(f"the sensitivity is not used: {error}"))
+        return None
 
 
 def _is_event(row: Row) -> bool:

@@ -8,7 +8,7 @@ import json
 from volcfast._core.errors import InputError
 from volcfast._live.state.current_format import CHECKPOINT, Checkpoint
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 
 
 class NewerStateError(InputError):
@@ -30,6 +30,10 @@ def decode(data: bytes) -> Checkpoint:
             from volcfast._live.state.migration import read_format_1
 
             return decode(encode(read_format_1(header["state"], arrays)))
+        if version == 2:
+            from volcfast._live.state.migration import upgrade_format_2
+
+            return CHECKPOINT.read(*upgrade_format_2(header["state"], arrays))
         if version == _FORMAT_VERSION:
             return CHECKPOINT.read(header["state"], arrays)
         if type(version) is not int or version < 1:

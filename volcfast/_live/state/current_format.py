@@ -1,4 +1,4 @@
-"""Format 2 of the stream state.
+"""Format 3 of the stream state.
 
 The keys are the format, and the attributes beside them are not: rename those freely. A change to a
 key or its meaning needs a new version, and a migration. Ticks and frames are numbered from 1970.
@@ -93,7 +93,10 @@ _TRIGGER = record(
     main=("is_main", _BOOL),
     energies=("energies", _HISTORY),
     levels=("levels", _HISTORY),
-    minutes=("minutes", record(MinuteSums, sums=("sums", mapping(_INT, many(_FLOAT))))),
+    minutes=(
+        "minutes",
+        record(MinuteSums, numbers=("minutes", many(_INT)), sums=("sums", _DOUBLES)),
+    ),
     noise=("tracker", optional(_NOISE)),
     running=("running", _BOOL),
     rate=("rate", _FLOAT),

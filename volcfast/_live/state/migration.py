@@ -1,7 +1,8 @@
-"""Reading format 1 of the stream state, which release 0.1 wrote.
+"""Reading the earlier formats of the stream state.
 
-That was a tree of {class name: fields}. It has no energies for the stack, so those are made anew
-from its raw samples, which reach back to before the first undecided frame.
+Format 1, of release 0.1, was a tree of {class name: fields}. It has no energies for the stack, so
+those are made anew from its raw samples, which reach back to before the first undecided frame.
+Neither it nor format 2 has spectra in its minutes.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from volcfast._core.time import END_OF_TIME
 from volcfast._core.window import Detection
 from volcfast._detect.episodes import Episode, NetworkState
 from volcfast._detect.history import History
-from volcfast._detect.minutes import MinuteSums
+from volcfast._detect.minutes import SUMS, MinuteSums
 from volcfast._detect.spectral import framing
 from volcfast._detect.trigger import ChannelTrigger
 from volcfast._live.feed import Feed
@@ -35,7 +36,7 @@ _REDONE_FRAMES = 2
 
 
 def read_format_1(stored: Any, raw: bytes) -> Checkpoint:
-    """Its types are not checked: write the result as format 2, and read that."""
+    """Its types are not checked: write the result as the present format, and read that."""
     if not isinstance(stored, dict):
         return stored
     [(kind, content)] = stored.items()
@@ -48,6 +49,21 @@ def read_format_1(stored: Any, raw: bytes) -> Checkpoint:
         items = [read_format_1(item, raw) for item in content]
         return items if kind == "list" else tuple(items)  # type: ignore[return-value]
     return _BUILDERS[kind](**{name: read_format_1(item, raw) for name, item in content.items()})
+
+
+def upgrade_format_2(stored: Any, raw: bytes) -> tuple[Any, bytes]:
+    """The same state as format 3."""
+    arrays = bytearray(raw)
+    for _, trigger in stored["live"]["pipeline"]["detector"]["triggers"]:
+        minutes = _minutes(dict(trigger["minutes"]["sums"]))
+        sums = array("<f8").write(minutes.sums, arrays)
+        trigger["minutes"] = {"numbers": minutes.minutes, "sums": sums}
+    return stored, bytes(arrays)
+
+
+def _minutes(sums: dict[int, list[float]]) -> MinuteSums:
+    rows = [sums[minute] + [0.0] * (SUMS - len(sums[minute])) for minute in sorted(sums)]
+    return MinuteSums(sorted(sums), np.array(rows, float).reshape(-1, SUMS))
 
 
 def _pipeline(
@@ -112,7 +128,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "ChannelTrigger": dict,
     "Onset": lambda time_ns, channel, score: Pick(channel, time_ns),
     "OnsetPicker": dict,
-    "MinuteSums": MinuteSums,
+    "MinuteSums": _minutes,
     "Scales": Scales,
     "NoiseTracker": NoiseTracker,
 }

@@ -3,6 +3,7 @@
 import { Closeup } from "./closeup.js";
 import { byId, element, fillList, showTip, swatch } from "./dom.js";
 import {
+  counted,
   degreesText,
   fixed,
   flagMeaning,
@@ -13,6 +14,7 @@ import {
   withUnit,
 } from "./format.js";
 import { isClass } from "./labels.js";
+import { magnitudeText } from "./magnitudes.js";
 import { unpack } from "./unpack.js";
 
 export class EventDialog {
@@ -120,7 +122,19 @@ function originFacts(events, row) {
 
 function signalFacts(events, row) {
   const match = `${events.template[row]}, score ${fixed(events.match_score[row], 2)}`;
+  const [spread, stations] = [
+    fixed(events.magnitude_spread[row], 1),
+    events.magnitude_stations[row],
+  ];
+  const magnitude = [
+    magnitudeText(events, row),
+    spread && `± ${spread}`,
+    stations && `from ${counted(stations, "station")}`,
+  ];
   return [
+    ["Magnitude", magnitude.filter(Boolean).join(" ")],
+    ["Reduced displacement", withUnit(significant(events.reduced_displacement_cm2[row]), "cm²")],
+    ["Network freq. index", fixed(events.network_index[row], 2)],
     ["Duration", withUnit(fixed(events.duration_s[row], 1), "s")],
     ["Stations triggered", fixed(events.n_stations[row], 0)],
     ["Stations missing", events.missing[row].join(", ")],

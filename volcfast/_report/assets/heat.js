@@ -8,13 +8,15 @@ const TOP_LEVEL = 63;
 export const SPECTRUM_COLOURS = ["#ffffff", "#dcecf4", "#8fc1dd", "#7a6fb8", "#96217a", "#2b0a2b"];
 export const FIT_COLOURS = ["#ffffff", "#fffbea", "#fdeeb8", "#fbd07a", "#f0944a", "#b8401f"];
 
-/** A canvas with a pixel for each of `levels` (rows, columns), with row 0 at the top. */
-export function heatImage(levels, colours) {
+/** A canvas with a pixel for each of `levels` (rows, columns), with row 0 at the top.
+ * A `blank` level is left clear. */
+export function heatImage(levels, colours, { blank } = {}) {
   const [height, width] = levels.shape;
   const strip = element("canvas", { width: TOP_LEVEL + 1, height: 1 }).getContext("2d");
   strip.fillStyle = gradient(strip, [0, 0, TOP_LEVEL + 1, 0], colours);
   strip.fillRect(0, 0, TOP_LEVEL + 1, 1);
   const shades = new Uint32Array(strip.getImageData(0, 0, TOP_LEVEL + 1, 1).data.buffer);
+  if (blank !== undefined) shades[blank] = 0;
   const pixels = new Uint8ClampedArray(Uint32Array.from(levels, (level) => shades[level]).buffer);
   const canvas = element("canvas", { width, height });
   canvas.getContext("2d").putImageData(new ImageData(pixels, width), 0, 0);

@@ -1,6 +1,6 @@
 // The head and the foot of the page: what was processed, what was found, and the caveats.
 
-import { byId, element, fillList } from "./dom.js";
+import { byId, element, fillList, swatch } from "./dom.js";
 import {
   DAY,
   MINUTE,
@@ -38,6 +38,11 @@ export function showSummary(catalogue) {
     .join("  ·  ");
   if (span) document.title += `, ${timeText(span[0], 10)}`;
   showCaveats(report.caveats, events.id.length);
+  const meanings = report.meanings.map(([label, words]) => {
+    const name = element("strong", {}, label);
+    return element("span", {}, swatch(catalogue.labels.colour(label)), name, ` ${words} `);
+  });
+  byId("meanings").append(...meanings);
   const settings = Object.entries(report.settings).filter(([, value]) => value !== null);
   fillList(
     byId("settings"),

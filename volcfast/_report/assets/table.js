@@ -25,6 +25,7 @@ const MEASURES = [
   ["FI", "frequency_index", decimals(2)],
   ["SNR, dB", "snr_db", decimals(0)],
 ];
+const MAGNITUDES = [["Mag.", "magnitude", decimals(1)]];
 const MATCHES = [["Match", "match_score", decimals(2)]];
 const COORDINATES = [
   ["Latitude", "latitude", decimals(4)],
@@ -154,6 +155,7 @@ function tableColumns(catalogue) {
       (row) => classCell(catalogue, row),
     ),
     column("Conf.", "confidence", confidenceOf, confidenceCell, "number"),
+    ...(events.magnitude.some(Number.isFinite) ? MAGNITUDES.map(numeric("number")) : []),
     ...MEASURES.map(numeric("number")),
     ...(events.match_score.some(Number.isFinite) ? MATCHES.map(numeric("number")) : []),
     ...COORDINATES.map(numeric("number coordinate")),

@@ -3,12 +3,11 @@
 import { byId } from "./dom.js";
 import { grouped, labelName, percent, significant, spanText, timeText } from "./format.js";
 import { drawDots, nearestEvent } from "./marks.js";
-import { INK, Plot } from "./plot.js";
-import { logTicks, numberTicks, paddedRange, timeStep, timeTicks } from "./ticks.js";
+import { INK } from "./plot.js";
+import { logTicks, numberTicks, paddedRange, timeStep } from "./ticks.js";
+import { plotOverTime, setTimeAxis } from "./time-axis.js";
 
-const TIMELINE_LEFT = 116;
 const AVAILABILITY_ROW = 14; // pixels
-const SHORTEST_RANGE_MS = 2000;
 
 export function setUpTimeline(catalogue) {
   const { activity, sheets } = catalogue.report;
@@ -21,29 +20,12 @@ export function setUpTimeline(catalogue) {
   byId("rsam-bin").textContent = spanText(activity.bin_ms);
   byId("availability").style.height = `${44 + AVAILABILITY_ROW * activity.channels.length}px`;
 
-  const painters = [
-    { id: "counts", paint: paintCounts, showsEvents: true },
-    { id: "frequency-index", paint: paintFrequencyIndex, showsEvents: true },
-    { id: "rsam", paint: paintRsam },
-    { id: "availability", paint: paintAvailability, bottom: 40 },
-  ];
-  for (const { id, paint, showsEvents, bottom = 24 } of painters) {
-    let find;
-    const margins = { left: TIMELINE_LEFT, bottom };
-    const plot = new Plot(id, margins, () => (find = paint(plot, catalogue)));
-    plot.onPoint((x, y) => find(x, y));
-    plot.onZoom((timeRange) => {
-      const usable = !timeRange || timeRange[1] - timeRange[0] > SHORTEST_RANGE_MS;
-      if (usable) catalogue.setFilter({ timeRange });
-    });
-    catalogue.follow(() => {
-      if (showsEvents || plot.x?.range !== catalogue.timeRange) plot.draw();
-    });
-    if (id === "rsam") choice.onchange = () => plot.draw();
-  }
+  plotOverTime("counts", paintCounts, catalogue, { showsEvents: true });
+  plotOverTime("frequency-index", paintFrequencyIndex, catalogue, { showsEvents: true });
+  const rsam = plotOverTime("rsam", paintRsam, catalogue);
+  plotOverTime("availability", paintAvailability, catalogue, { bottom: 40 });
+  choice.onchange = () => rsam.draw();
 }
-
-// Each painter returns the function that says what lies under the pointer.
 
 function paintCounts(plot, catalogue) {
   const { events, labels, rows, timeRange } = catalogue;
@@ -84,7 +66,11 @@ function paintCounts(plot, catalogue) {
 }
 
 function paintFrequencyIndex(plot, catalogue) {
-  const { time_ms, frequency_index } = catalogue.events;
+  const { time_ms, network_index } = catalogue.events;
+  // Events from before there was a network value have only their clearest channel's.
+  const frequency_index = catalogue.events.frequency_index.map((index, row) => {
+    return Number.isFinite(network_index[row]) ? network_index[row] : index;
+  });
   const rows = catalogue.rows.filter((row) => Number.isFinite(frequency_index[row]));
   setTimeAxis(plot, catalogue, paddedRange(frequency_index, 0.15));
   plot.yAxis(numberTicks(plot.y.range, 4), "Frequency index");
@@ -95,11 +81,13 @@ function paintFrequencyIndex(plot, catalogue) {
 }
 
 function paintRsam(plot, catalogue) {
-  const { channels, rsam, start_ms, bin_ms } = catalogue.report.activity;
-  const [logs, bins] = [rsam.map(Math.log10), rsam.shape[1]];
-  const chosen = byId("rsam-channel").selectedIndex;
+  const { channels, rsam: counts, rsam_um_s, start_ms, bin_ms } = catalogue.report.activity;
+  const [chosen, bins] = [byId("rsam-channel").selectedIndex, counts.shape[1]];
+  const isVelocity = rsam_um_s?.subarray(chosen * bins, (chosen + 1) * bins).some(Number.isFinite);
+  const [rsam, unit] = isVelocity ? [rsam_um_s, "µm/s"] : [counts, "input units"];
+  const logs = rsam.map(Math.log10);
   setTimeAxis(plot, catalogue, paddedRange(logs, 0.2));
-  plot.yAxis(logTicks(plot.y.range, 5), "RSAM (input units)");
+  plot.yAxis(logTicks(plot.y.range, 5), `RSAM (${unit})`);
   const pointsOf = (channel) => {
     return Array.from(logs.subarray(channel * bins, (channel + 1) * bins), (value, bin) => {
       return [plot.x(start_ms + (bin + 0.5) * bin_ms), plot.y(value)];
@@ -118,7 +106,11 @@ function paintRsam(plot, catalogue) {
   return (x) => {
     const bin = Math.floor((plot.x.invert(x) - start_ms) / bin_ms);
     const value = bin >= 0 && bin < bins && significant(rsam[chosen * bins + bin]);
-    return value && { lines: [timeText(start_ms + bin * bin_ms, 16), `RSAM ${value}`] };
+    return (
+      value && {
+        lines: [timeText(start_ms + bin * bin_ms, 16), `RSAM ${value}${isVelocity ? " µm/s" : ""}`],
+      }
+    );
   };
 }
 
@@ -152,9 +144,4 @@ function paintAvailability(plot, catalogue) {
     const lines = [channels[row], timeText(start_ms + bin * bin_ms, 16), share];
     return bin >= 0 && bin < bins && { lines };
   };
-}
-
-function setTimeAxis(plot, { timeRange }, yRange, title = "") {
-  plot.setRanges(timeRange, yRange);
-  plot.xAxis(timeTicks(timeRange, Math.max(plot.width / 85, 3)), title);
 }
