@@ -7,6 +7,7 @@ A `catalog` is a list of Events, or a catalogue table, QuakeML file or store.
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -136,7 +137,7 @@ def plot_triangulation(
     event: Event, waveforms: Any, *, stations: StationSource, settings: Settings | None = None
 ) -> Figure:
     """The bearings and triangles by which the three-station method would locate an event."""
-    analyst = _analyst(event, stations, settings)
+    analyst = _analyst(event, stations, replace(settings or Settings(), location="three-station"))
     if not event.onsets:
         raise InputError(f"event {event.event_id} has no onsets; read it from the run's store")
     window = read_window(event, Waveforms(waveforms), analyst.settings.band, analyst.locator)

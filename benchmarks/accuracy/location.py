@@ -30,6 +30,8 @@ from volcfast._locate.learned.model import LearnedLocator
 from volcfast._locate.learned.names import LEARNED_METHODS
 from volcfast._locate.learned.spectral import scene_features
 from volcfast._locate.locator import Locator
+from volcfast._locate.methods.waveforms import locate_waveforms
+from volcfast._locate.signals import denoised_signals
 from volcfast._locate.site import Site
 from volcfast._sources.waveforms import Waveforms
 from volcfast_export.locators.training import train_locator
@@ -42,21 +44,22 @@ SPLITS = {
 }
 EARLIER_SHARE = 0.7
 CLUSTER_KM = 0.3
+DENOISED = ("three-station", "waveform, denoised")
 HEADER = (
     *("Events", "Locator", "Mean km", "Median km", "Within 1 km"),
     *("Flagged", "Unflagged within 1 km", "Unflagged in ellipse", "Training CPU s"),
 )
 
 
-def load(name):
-    """A site, its reference origins, and those that were detected."""
+def load(name, location="auto"):
+    """A site, its reference origins, and those that were detected, in windows for `location`."""
     band, vp = SITES[name]
     inventory = Inventory(volcfast.read_stations(DATA / name / "stations.csv"))
     site = Site(inventory, band, VelocityModel.uniform(vp))
     reference = volcfast.read_catalog(DATA / name / "catalog.csv")
     waveforms, settings = (
         Waveforms(DATA / name / "waveforms"),
-        volcfast.Settings(band=band, vp_km_s=vp),
+        volcfast.Settings(band=band, vp_km_s=vp, location=location),
     )
     examples = collect_examples(waveforms, reference, site, settings)
     return site, sorted((event.origin for event in reference), key=lambda o: o.time_ns), examples
@@ -128,15 +131,23 @@ def alone(model, site):
     return lambda window: (solution := learned.solve(window)) and solution.origin
 
 
+def denoised_waveforms(site, window):
+    """`waveform` on the signals that `three-station` correlates."""
+    solution = locate_waveforms(site.scene(window), denoised_signals)
+    return solution and solution.origin
+
+
 def rows(folder):
     for name, splits in SPLITS.items():
         site, origins, examples = load(name)
+        with_noise = load(name, "three-station")[2]  # longer windows, which hold a quiet stretch
         on_grid = partial(Locator, site.inventory, band=site.scales.band, velocity=site.velocity)
         for split in splits:
             times = held_out(split, origins)
             scored = [example for example in examples if example.truth.time_ns in times]
             training = [example for example in examples if example.truth.time_ns not in times]
             locators = [(method, on_grid(method=method).locate, "") for method in LOCATION_METHODS]
+            locators.append(("waveform, denoised", partial(denoised_waveforms, site), ""))
             if training:
                 stem = Path(folder, f"{name}-{split.split()[-1]}")
                 locators += [*baselines(site, training), *trained(site, training, stem)]
@@ -144,7 +155,9 @@ def rows(folder):
                 locators.append(("network centre", lambda window: None, ""))
             for method, locate, seconds in locators:
                 events = f"{name}, {split} ({len(scored)})"
-                yield events, method, *score(locate, scored, site), seconds
+                windows = with_noise if method in DENOISED else examples
+                chosen = [example for example in windows if example.truth.time_ns in times]
+                yield events, method, *score(locate, chosen, site), seconds
 
 
 if __name__ == "__main__":

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 from tests.locate.simulated import BAND, UNIFORM, record
-from volcfast import Pick, read_stations
+from volcfast import Pick, gcc_delays, read_stations
 from volcfast._core.settings import LOCATION_METHODS
 from volcfast._core.time import SECOND, to_ns
 from volcfast._core.window import Detection, EventWindow
@@ -15,6 +16,8 @@ from volcfast._earth.geodesy import distance_km
 from volcfast._earth.stations.inventory import Inventory
 from volcfast._locate.locator import _METHODS, Locator
 from volcfast._locate.methods.three_station import cut_triangle
+from volcfast._locate.signals import denoised_signals, filtered_signals
+from volcfast._locate.site import Site
 from volcfast._report.triangulation_figure import triangulation_figure
 from volcfast._simulate.network import volcano_network
 from volcfast._sources.waveforms import Waveforms
@@ -135,3 +138,65 @@ def test_three_stations_give_a_flagged_origin_and_a_figure():
     figure = triangulation_figure(case.locator().triangulation(case.window))
     assert [axes.get_title()[:3] for axes in figure.axes] == ["E c", "N c", "Z c", "Com"]
     figure.savefig(io.BytesIO(), dpi=30)
+
+
+@pytest.fixture(scope="module")
+def trio():
+    network = volcano_network(3, summit_m=0)
+    return coherent(network, east_km=-0.5, north_km=0.3, depth_km=0)
+
+
+def with_added(case, make):
+    """The case's traces, each with `make(seconds)` added, on a clock that they share."""
+    traces = []
+    for trace in case.window.traces:
+        seconds = (trace.start_ns - case.network.start_ns) / SECOND
+        seconds += np.arange(len(trace.samples)) / trace.sampling_rate
+        traces.append(replace(trace, samples=trace.samples + make(seconds)))
+    return traces
+
+
+def test_three_stations_see_through_noise_that_they_share(trio):
+    noise, knots = np.random.default_rng(1).normal(0, 0.15, 600), np.arange(600) / 10
+    traces = with_added(trio, CubicSpline(knots, noise))  # most of it lies below 5 Hz
+    scene = Site(Inventory(trio.network.stations), BAND, UNIFORM).scene(trio.window)
+    clean = gcc_delays(*filtered_signals(scene, trio.window.traces)[:2]).delays_s
+    errors = []
+    for read in (denoised_signals, filtered_signals):
+        samples, rate, quiet = read(scene, traces)
+        errors.append(np.abs(gcc_delays(samples, rate, noise=quiet).delays_s - clean).max())
+    assert errors[0] < 0.01 < 0.1 < errors[1]
+    assert trio.miss_km(trio.locate(traces, method="three-station")) < 1
+
+
+def test_an_earlier_event_is_not_taken_for_noise(trio):
+    scene = Site(Inventory(trio.network.stations), BAND, UNIFORM).scene(trio.window)
+    earlier = with_added(trio, lambda at: np.sin(40 * at) * np.exp(-(((at - 12.5) / 0.5) ** 2)))
+    quiet, disturbed = (
+        denoised_signals(scene, each).noise for each in (trio.window.traces, earlier)
+    )
+    assert np.std(disturbed) < 2 * np.std(quiet)
+
+
+def test_three_stations_read_nothing_beyond_their_margins(trio):
+    before_s, _ = trio.locator(method="three-station").margins_s
+    start_ns = trio.window.detection.onset_ns - to_ns(before_s)
+    padded = [
+        replace(t, start_ns=t.start_ns - 20 * SECOND, samples=np.r_[t.samples[-2000:], t.samples])
+        for t in trio.window.traces
+    ]
+    cut = [trace.cut(start_ns, trace.end_ns) for trace in padded]
+    whole, least = (trio.locate(each, method="three-station") for each in (padded, cut))
+    assert trio.miss_km(least) == pytest.approx(trio.miss_km(whole), abs=1e-4)
+    assert trio.locator().margins_s[0] < before_s
+
+
+@pytest.mark.parametrize("flaw", ["late start", "flat lead-in"])
+def test_three_stations_do_without_a_quiet_stretch(trio, flaw):
+    traces = [
+        t.cut(t.time_of(1400), t.end_ns)
+        if flaw == "late start"
+        else replace(t, samples=np.r_[np.zeros(1400), t.samples[1400:]])
+        for t in trio.window.traces
+    ]
+    assert trio.miss_km(trio.locate(traces, method="three-station")) < 1

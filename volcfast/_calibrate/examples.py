@@ -110,6 +110,7 @@ class _Collector(Analyst):
         margins = (
             onset_margins_s(site.scales, site.ground.crossing_s),
             spectral_margins_s(site.scales.band),
+            self.locator.margins_s,
         )
         self.before_ns, self.after_ns = (to_ns(max(side)) for side in zip(*margins, strict=True))
         self.windows: dict[int, EventWindow] = {}

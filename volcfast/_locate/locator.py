@@ -19,6 +19,7 @@ from volcfast._locate.methods.three_station import Triangulation, locate_three_s
 from volcfast._locate.methods.waveforms import locate_waveforms
 from volcfast._locate.scene import Scene
 from volcfast._locate.search import Surface
+from volcfast._locate.signals import denoising_lead_s
 from volcfast._locate.site import Site
 from volcfast._locate.solution import Solution
 
@@ -71,7 +72,10 @@ class Locator:
     @property
     def margins_s(self) -> tuple[float, float]:
         """The seconds of data wanted before a detection's onset and after its end."""
-        before, after = onset_margins_s(self._site.scales, self._site.ground.crossing_s)
+        scales, crossing_s = self._site.scales, self._site.ground.crossing_s
+        before, after = onset_margins_s(scales, crossing_s)
+        if self._method is locate_three_stations:
+            before = max(before, denoising_lead_s(scales, crossing_s))
         wanted = self._learned.margins_s if self._learned else (0.0, 0.0)
         return max(before, wanted[0]), max(after, wanted[1])
 

@@ -1,8 +1,8 @@
 """The published three-station method: bearings from GCC-ML delays, and the triangles they cut.
 
-A pair's delay gives a bearing from its midpoint, as if the source were far away and level with
-the stations. Three bearings cut a triangle on each component, and the triangles' centres make
-the final one.
+The delay between a pair's denoised signals gives a bearing from its midpoint, as if the source were
+far away and level with the stations. Three bearings cut a triangle on each component, and the
+triangles' centres make the final one.
 """
 
 import math
@@ -15,10 +15,10 @@ from volcfast._core.block import Block
 from volcfast._core.event import Origin
 from volcfast._correlate.gcc import gcc_delays
 from volcfast._locate.lags import origin_from_triggers
-from volcfast._locate.methods.waveforms import aligned
 from volcfast._locate.quality import azimuthal_gap_deg, ellipse_of, in_a_line
 from volcfast._locate.scene import Scene
 from volcfast._locate.search import pair_indices
+from volcfast._locate.signals import denoised_signals
 from volcfast._locate.solution import Solution
 
 _COMPONENTS = {"E": "E", "2": "E", "N": "N", "1": "N"}  # any other code is the vertical, Z
@@ -94,9 +94,11 @@ def triangulate(scene: Scene) -> Triangulation | None:
     sensors = [_by_component(scene, station) for station in trio]
     triangles = {}
     for name in (name for name in "ENZ" if all(name in sensor for sensor in sensors)):
-        signals, rate = aligned(scene, [sensor[name] for sensor in sensors])
+        signals, rate, noise = denoised_signals(scene, [sensor[name] for sensor in sensors])
         max_lag_s = network.delays_s[trio][:, trio].max()
-        delays = gcc_delays(signals, rate, weighting="ml", max_lag_s=max_lag_s, threads=1).delays_s
+        delays, _ = gcc_delays(
+            signals, rate, weighting="ml", noise=noise, max_lag_s=max_lag_s, threads=1
+        )
         if np.isfinite(delays).all() and (triangle := cut_triangle(places, delays * speed)):
             triangles[name] = triangle
     codes = tuple(network.stations[station].code for station in trio)

@@ -1,7 +1,6 @@
 """Locating from ML-weighted waveform correlations, which needs stations that are coherent."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,23 +8,22 @@ from volcfast._core.block import Block
 from volcfast._correlate.gcc import gcc_correlations
 from volcfast._earth.ground import MIN_STATIONS
 from volcfast._locate.correlation import correlate_rows
-from volcfast._locate.filtering import TimeAxis, band_passed
+from volcfast._locate.filtering import band_passed
 from volcfast._locate.lags import Lags, solve_lags
 from volcfast._locate.scene import Scene
+from volcfast._locate.signals import Signals, event_axis, filtered_signals
 from volcfast._locate.solution import Solution, doubt
 
-_OVERSAMPLING = 5.0  # lags per cycle of the band's high corner
 _COHERENT = 0.75  # the plain correlation coefficient that every tested pair must reach
 _CHANCE = 0.45  # the mean weighted coefficient that incoherent stations stay below
 _ERROR_PERIODS = 0.05  # of a delay,
 _ERROR_SHARE = 0.005  # and more, as a share of the travel time
-_LONGEST_PERIODS = 200.0  # of an event that are correlated
 _LAG_CROSSINGS = 1.1  # the longest delay that is looked at
 
 
 def are_coherent(scene: Scene) -> bool:
     """Whether the first three stations to trigger recorded much the same waveform."""
-    axis = _event_axis(scene)
+    axis = event_axis(scene)
     signals: list[np.ndarray] = []
     for station in scene.by_trigger()[:MIN_STATIONS]:
         signal = band_passed(scene.main_channel(2 * station), scene.scales, axis)
@@ -35,31 +33,25 @@ def are_coherent(scene: Scene) -> bool:
     return True
 
 
-def locate_waveforms(scene: Scene) -> Solution | None:
-    """The delays are read as P waves, or as S waves if only that gives a sound solution."""
+def locate_waveforms(
+    scene: Scene, read: Callable[[Scene, Sequence[Block]], Signals] = filtered_signals
+) -> Solution | None:
+    """The delays are read as P waves, or as S waves if only that gives a sound solution.
+
+    The signals are not denoised by default, since on real recordings that locates worse.
+    """
     p_paths = scene.layout.p_paths
-    signals, rate = aligned(scene, [scene.main_channel(path) for path in p_paths])
+    signals, rate, noise = read(scene, [scene.main_channel(path) for path in p_paths])
     max_lag_s = _LAG_CROSSINGS * scene.network.crossing_s["S"] + scene.scales.period_s
-    correlations = gcc_correlations(signals, rate, weighting="ml", max_lag_s=max_lag_s, threads=1)
+    correlations = gcc_correlations(
+        signals, rate, weighting="ml", noise=noise, max_lag_s=max_lag_s, threads=1
+    )
     error_s = _ERROR_PERIODS * scene.scales.period_s
     lags = Lags(p_paths, correlations, rate, error_s, _ERROR_SHARE, _CHANCE)
     solutions = [
         solve_lags(scene, each, "waveform") for each in (lags, lags._replace(paths=p_paths + 1))
     ]
     return min(filter(None, solutions), key=doubt, default=None)
-
-
-def aligned(scene: Scene, channels: Sequence[Block]) -> tuple[np.ndarray, float]:
-    """The event on some channels, (channels, n) on one time axis, and its sampling rate."""
-    axis = _event_axis(scene)
-    return np.array([band_passed(block, scene.scales, axis) for block in channels]), axis.rate
-
-
-def _event_axis(scene: Scene) -> TimeAxis:
-    rate = _OVERSAMPLING * scene.scales.band[1]
-    length_s = min(scene.duration_s, _LONGEST_PERIODS * scene.scales.period_s)
-    count = math.ceil((max(length_s, scene.network.crossing_s["P"]) + 2 * scene.lead_s) * rate)
-    return TimeAxis(scene.time_ns(-scene.lead_s), count, rate)
 
 
 def _likeness(first: np.ndarray, second: np.ndarray) -> float:
