@@ -71,7 +71,7 @@ def test_search(case, race, search_class, title, target):
 )
 def test_lstm(race, precision, target, tolerance):
     torch = pytest.importorskip("torch")
-    from volcfast_export.locators.spectral import Lstm
+    from volcfast_export.locators.spectral_networks import Lstm
     from volcfast_export.onnx_export import export_graph, quantize_graph
 
     torch.manual_seed(0)

@@ -1,5 +1,6 @@
 """Station corrections and learned locators, through their commands."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -96,12 +97,18 @@ def test_the_default_locator_trains_and_run_uses_it(cli, archive, familiar, tmp_
     assert (tmp_path / "out" / "catalog.csv").read_text().count("arrivals") >= 14
 
 
+@pytest.fixture
+def narrow_networks(monkeypatch):
+    """The published networks at a width that trains in seconds."""
+    spectral = pytest.importorskip("volcfast_export.locators.spectral")
+    monkeypatch.setattr(spectral, "PUBLISHED", spectral.PUBLISHED._replace(width=32))
+
+
+@pytest.mark.usefixtures("narrow_networks")
 @pytest.mark.parametrize("options", [("lstm", "--int8", "--epochs", 60), ("cnn", "--epochs", 150)])
 def test_the_published_networks_train_and_know_their_limits(
-    cli, archive, familiar, tmp_path, monkeypatch, options
+    cli, archive, familiar, tmp_path, options
 ):
-    pytest.importorskip("torch")
-    monkeypatch.setattr("volcfast_export.locators.spectral._WIDTH", 32)  # to train in seconds
     path, method = tmp_path / "locator.vfm", options[0]
     result = cli("train-locator", *archive, "--out", path, "--method", *options)
     assert ("int8:" in result.output) == ("--int8" in options)
@@ -116,6 +123,47 @@ def test_the_published_networks_train_and_know_their_limits(
     assert familiar.locator(model=path).locate(lacking).method == "onset"
     noise = replace(familiar.window, traces=tuple(NETWORK.record([], 40)))
     assert "unfamiliar" in learned.solve(noise).origin.flags
+
+
+def test_the_lstm_search_varies_each_setting_over_the_papers_range():
+    search = pytest.importorskip("volcfast_export.locators.design_search")
+    wanted, tried = search.Design(8e-3, 2, 64, 3), []
+
+    def train(design):
+        tried.append(design)
+        error_km = np.abs(np.log(np.divide(design, wanted))).sum()
+        return search.Trained(design, None, np.inf if design.learning_rate > 0.1 else error_km)
+
+    assert search.search_designs(train, search.Design(8e-4, 4, 256, 2)).design == wanted
+    assert len(tried) == len(set(tried)) == 17
+    spans = [(min(values), max(values)) for values in zip(*tried, strict=True)]
+    assert spans == [(8e-6, 8e-1), (1, 6), (32, 512), (1, 3)]
+
+
+@pytest.mark.usefixtures("narrow_networks")
+def test_the_lstm_search_writes_the_network_that_validates_best(
+    cli, archive, familiar, tmp_path, monkeypatch
+):
+    ranges = {"learning_rate": (8e-6, 8e-3, 8e-1), "layers": (1,), "dense_layers": (1, 3)}
+    monkeypatch.setattr("volcfast_export.locators.design_search.RANGES", ranges)
+    options = ("--method", "lstm", "--full-search", "--epochs", 25)
+    result = cli("train-locator", *archive, "--out", path := tmp_path / "locator.vfm", *options)
+    errors = {name: float(km) for name, km in re.findall(r"(.* LSTM.*): (.*) km", result.stderr)}
+    assert len(errors) == 7
+    assert f"The search chose {min(errors, key=errors.get)}\n" in result.stdout
+    origin = LearnedLocator.load(path, INVENTORY).solve(familiar.window).origin
+    assert familiar.miss_km(origin) < 1.2
+
+
+@pytest.mark.usefixtures("narrow_networks")
+def test_the_lstms_options_change_no_other_locator(cli, archive, tmp_path):
+    plain, flagged = tmp_path / "plain.vfm", tmp_path / "flagged.vfm"
+    command = ("train-locator", *archive, "--method", "cnn", "--epochs", 1, "--out")
+    assert "does nothing" not in cli(*command, plain).stderr
+    warnings = cli(*command, flagged, "--int8", "--full-search").stderr
+    assert "--int8 does nothing for cnn" in warnings
+    assert "--full-search does nothing for cnn" in warnings
+    assert plain.read_bytes() == flagged.read_bytes()
 
 
 def test_epochs_at_one_place_are_one_station_to_a_network(cli, archive, familiar, tmp_path):

@@ -13,51 +13,19 @@ from volcfast._core.onnx import Graph
 from volcfast._core.progress import progress
 from volcfast._earth.geodesy import LocalFrame
 from volcfast._earth.stations.inventory import Station
-from volcfast._locate.learned.spectral import BINS, FRAMES, scene_features, signatures
+from volcfast._locate.learned.spectral import scene_features, signatures
 from volcfast._locate.scene import Scene
+from volcfast_export.locators.design_search import Trained, search_designs
+from volcfast_export.locators.spectral_networks import PUBLISHED, Cnn, Design, Lstm
 from volcfast_export.onnx_export import export_graph, quantize_graph
 
 EPOCHS = {"lstm": 80, "cnn": 60}
 
-_WIDTH = 256
-_LEARNING_RATE = 8e-4
 _BATCH = 16
 _VALIDATION_SHARE = 1 / 9  # the published 80/10/10, without the test set
 _USUALLY = 0.9  # a station in this share of the training events must not be missing
 _UNFAMILIAR_SHARE = 0.05  # of the training events would themselves be flagged
 _MOST_SIGNATURES = 2000
-
-
-class Lstm(nn.Module):
-    """Four layers of 256, whose last frame feeds two dense layers."""
-
-    def __init__(self, stations: int) -> None:
-        super().__init__()
-        self.recurrent = nn.LSTM(stations * BINS, _WIDTH, num_layers=4, batch_first=True)
-        self.dense = nn.Sequential(
-            nn.Linear(_WIDTH, _WIDTH), nn.ReLU(), nn.Dropout(0.1), nn.Linear(_WIDTH, 2)
-        )
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        return self.dense(self.recurrent(features.flatten(2))[0][:, -1])
-
-
-class _Cnn(nn.Module):
-    """Four layers of 256 3x3 filters, then dense 64-64-2. The 2x2 pooling is not in the paper."""
-
-    def __init__(self, stations: int) -> None:
-        super().__init__()
-        layers: list[nn.Module] = []
-        for channels in (stations, _WIDTH, _WIDTH, _WIDTH):
-            convolution = nn.Conv2d(channels, _WIDTH, 3, padding=1)
-            layers += [convolution, nn.MaxPool2d(2), nn.ReLU(), nn.Dropout(0.3)]
-        layers.append(nn.Flatten())
-        for size in (_WIDTH * (FRAMES // 16) * (BINS // 16), 64):
-            layers += [nn.Linear(size, 64), nn.ReLU(), nn.Dropout(0.3)]
-        self.layers = nn.Sequential(*layers, nn.Linear(64, 2))
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        return self.layers(features.transpose(1, 2))
 
 
 class _InKilometres(nn.Module):
@@ -79,34 +47,50 @@ def train_spectral(
     *,
     epochs: int,
     int8: bool,
+    search: bool,
 ) -> ModelFile:
-    """Train for `epochs`, and keep the weights that did best on a random ninth of the events."""
+    """Train for `epochs`, and keep the weights that did best on a random ninth of the events.
+
+    A search flatters that ninth, so another is then set aside to measure the error.
+    """
     count = max(columns.values()) + 1
     features = np.array([scene_features(scene, columns, count) for scene in scenes])
     places = np.array([(each.truth.latitude, each.truth.longitude) for each in examples]).T
     frame = LocalFrame.around(*places)
     targets = np.column_stack(frame.to_km(*places)).astype(np.float32)
     order = torch.randperm(len(examples))
-    held, used = order.tensor_split([max(round(_VALIDATION_SHARE * len(order)), 2)])
+    ninth = max(round(_VALIDATION_SHARE * len(order)), 2)
+    held, used = order.tensor_split([ninth])
+    measured, used = used.tensor_split([ninth]) if search else (held, used)
 
-    body = (Lstm if method == "lstm" else _Cnn)(count)
-    network = _InKilometres(body, max(float(targets.std()), 0.01))
-    _fit(network, torch.from_numpy(features), torch.from_numpy(targets), used, held, epochs)
+    def train(design: Design) -> Trained:
+        body = (Lstm if method == "lstm" else Cnn)(count, design)
+        network = _InKilometres(body, max(float(targets.std()), 0.01))
+        tensors = torch.from_numpy(features), torch.from_numpy(targets)
+        error_km = _fit(network, *tensors, used, held, epochs, design.learning_rate)
+        return Trained(design, network, error_km)
+
+    design, network, _ = search_designs(train, PUBLISHED) if search else train(PUBLISHED)
     graph = export_graph(network, {"features": features[:8]}, ["east_north_km"])
-    errors = {"float32": _errors_km(graph, features[held], targets[held])}
+    errors = {"float32": _errors_km(graph, features[measured], targets[measured])}
     if int8:
         graph = quantize_graph(graph)
-        errors["int8"] = _errors_km(graph, features[held], targets[held])
+        errors["int8"] = _errors_km(graph, features[measured], targets[measured])
 
     known = signatures(features[order[:_MOST_SIGNATURES]])
     likeness = (known @ known.T - 2 * np.eye(len(known))).max(axis=1)
     depths = [each.position(scene)[2] for each, scene in zip(examples, scenes, strict=True)]
+    training: dict[str, object] = {
+        "validation_km": {name: float(each.mean()) for name, each in errors.items()}
+    }
+    if search:
+        training["design"] = str(design)
     manifest = {
         "centre": [frame.latitude, frame.longitude],
         "depth_km": float(np.median(depths)),
         "error_km": float(np.quantile(errors["int8" if int8 else "float32"], 0.9, method="higher")),
         "least_likeness": float(np.quantile(likeness, _UNFAMILIAR_SHARE)),
-        "training": {"validation_km": {name: float(each.mean()) for name, each in errors.items()}},
+        "training": training,
     }
     usual = features.any(axis=(1, 3)).mean(axis=0) >= _USUALLY
     arrays = {"signatures": known.astype(np.float16), "usually_present": usual}
@@ -120,11 +104,14 @@ def _fit(
     used: torch.Tensor,
     held: torch.Tensor,
     epochs: int,
-) -> None:
+    learning_rate: float,
+) -> float:
+    """Leave the network with its best weights, and return their error on the held rows."""
+
     def mean_error(rows: torch.Tensor) -> torch.Tensor:
         return (network(features[rows]) - targets[rows]).norm(dim=1).mean()
 
-    optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, fused=True)
+    optimiser = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
     least, best = float("inf"), network.state_dict()
     with progress("Training", epochs, "epoch") as advance:
         for _ in range(epochs):
@@ -140,6 +127,7 @@ def _fit(
                     least, best = error, copy.deepcopy(network.state_dict())
             advance(1)
     network.load_state_dict(best)
+    return least
 
 
 def _errors_km(serialized: bytes, features: np.ndarray, targets: np.ndarray) -> np.ndarray:

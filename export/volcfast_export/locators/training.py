@@ -23,9 +23,13 @@ def train_locator(
     *,
     epochs: int | None = None,
     int8: bool = False,
+    full_search: bool = False,
     seed: int = 0,
 ) -> ModelFile:
-    """Train one of `LEARNED_METHODS` on examples that are in order of time."""
+    """Train one of `LEARNED_METHODS` on examples that are in order of time.
+
+    `int8` and `full_search` are for "lstm".
+    """
     if len(examples) < _MIN_EXAMPLES:
         raise InputError(
             f"only {len(examples)} of the catalogue's events were detected on three stations, and "
@@ -45,7 +49,13 @@ def train_locator(
         else:
             epochs = epochs or spectral.EPOCHS[method]
             model = spectral.train_spectral(
-                method, examples, scenes, recognise(seen, stations), epochs=epochs, int8=int8
+                method,
+                examples,
+                scenes,
+                recognise(seen, stations),
+                epochs=epochs,
+                int8=int8 and method == "lstm",
+                search=full_search and method == "lstm",
             )
     first, last = (format_time(examples[end].truth.time_ns) for end in (0, -1))
     summary = {

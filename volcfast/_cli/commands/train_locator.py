@@ -1,5 +1,6 @@
 """volcfast train-locator"""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,9 @@ import click
 
 from volcfast._cli.reference_options import load_examples, reference_options
 from volcfast._cli.shared import needing_train_extra
-from volcfast._core.errors import InputError
 from volcfast._locate.learned.names import LEARNED_METHODS
+
+_log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -25,10 +27,19 @@ from volcfast._locate.learned.names import LEARNED_METHODS
     "--int8", is_flag=True, help="8-bit weights for lstm: faster, and a quarter the size."
 )
 @click.option(
+    "--full-search", is_flag=True, help="Search lstm's layers, width and learning rate (slow)."
+)
+@click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=0, metavar="N", help="For training."
 )
 def command(
-    out: Path, method: str, epochs: int | None, int8: bool, seed: int, **options: Any
+    out: Path,
+    method: str,
+    epochs: int | None,
+    int8: bool,
+    full_search: bool,
+    seed: int,
+    **options: Any,
 ) -> None:
     """Learn to locate from a reference catalogue, for `run --locator`.
 
@@ -37,15 +48,20 @@ def command(
     """
     from volcfast._core.model_file import write_model
 
-    if int8 and method != "lstm":
-        raise InputError("--int8 is for --method lstm; it would not speed up the others")
+    for flag, given in (("--int8", int8), ("--full-search", full_search)):
+        if given and method != "lstm":
+            _log.warning("%s does nothing for %s; it is for lstm", flag, method)
     with needing_train_extra():
         from volcfast_export.locators.training import train_locator
 
     site, examples, waveforms = load_examples(out, **options)
-    model = train_locator(examples, site, method, epochs=epochs, int8=int8, seed=seed)
+    model = train_locator(
+        examples, site, method, epochs=epochs, int8=int8, full_search=full_search, seed=seed
+    )
     write_model(out, "locator", model)
     training = model.manifest["training"]
+    if "design" in training:
+        click.echo(f"The search chose {training['design']}")
     for precision, error_km in training.get("validation_km", {}).items():
         click.echo(f"Mean error on the validation events, {precision}: {error_km:.3f} km")
     stations = len(model.manifest["stations"])
