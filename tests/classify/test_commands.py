@@ -8,7 +8,7 @@ import pytest
 from volcfast import Block, Classifier
 from volcfast._core.labelled import LabelledTraces
 from volcfast._core.model_file import read_model
-from volcfast_export.classifiers import cross_validation, fusion, llaima, svm, training
+from volcfast_export.classifiers import cross_validation, dnn, fusion, llaima, svm_search, training
 
 FUSION = Path(__file__).with_name("version1") / "fusion.vfm"
 
@@ -66,9 +66,52 @@ def test_evaluate_compares_methods_on_the_same_folds(cli, write_labels, make_eve
     assert majority.split()[:3] == ["majority", "33.3%", "0.000"]
 
 
+@pytest.mark.parametrize(
+    ("options", "warnings"),
+    [
+        (("templates", "--paper"), []),
+        (
+            ("templates:1", "--int8", "--full-search"),
+            ["--full-search does nothing for templates", "--int8 does nothing for templates"],
+        ),
+        (("frame-average:knn", "--paper", "--band", 1, 9), ["--band filters nothing for frame-"]),
+    ],
+)
+def test_train_names_the_options_that_a_method_lacks(
+    cli, write_labels, make_events, tmp_path, options, warnings
+):
+    labels, model = write_labels(make_events(range(4))), tmp_path / "model.vfm"
+    result = cli("train", labels, "--out", model, "--folds", 0, "--method", *options)
+    assert (result.exit_code, model.exists()) == (0, True)
+    assert result.stderr.count("Warning") == len(warnings)
+    assert all(warning in result.stderr for warning in warnings)
+
+
+def test_evaluate_names_the_methods_that_lack_an_option(cli, write_labels, make_events):
+    methods = ("--method", "majority", "--method", "templates", "--folds", 2)
+    result = cli("evaluate", write_labels(make_events(range(6))), *methods, "--paper")
+    assert "Warning: --paper does nothing for majority; it is for dnn, templates" in result.stderr
+
+
+def test_train_gives_the_commonest_class_its_share(cli, write_labels, make_events, tmp_path):
+    events = make_events(range(17), labels=("LP",)) + make_events(range(18), labels=("VT",))
+    options = ("--method", "templates", "--out", tmp_path / "model.vfm")
+    assert (
+        "commonest class gives accuracy 51.4%"
+        in cli("train", write_labels(events), *options).stdout
+    )
+
+
+def test_folds_do_not_repeat_a_warning(cli, write_labels, make_events, monkeypatch):
+    monkeypatch.setattr(dnn, "_STEP_RANGE", (2, 2))
+    labels = write_labels(make_events(range(6), length_s=90))
+    result = cli("evaluate", labels, "--method", "dnn", "--paper", "--folds", 2)
+    assert result.stderr.count("reads only the first 76.8 s") == 1
+
+
 def test_the_llaima_experiments_on_simulated_files(cli, write_llaima, monkeypatch):
-    monkeypatch.setattr(svm, "GRID", [(3, 0)])
-    monkeypatch.setattr(svm, "SUBSETS", [(3, 4)])
+    monkeypatch.setattr(svm_search, "GRID", [(3, 0)])
+    monkeypatch.setattr(svm_search, "SUBSETS", [(3, 4)])
     monkeypatch.setattr(fusion, "_STEP_RANGE", (20, 20))
     monkeypatch.setattr(fusion, "_VERSION_RANGE", (2, 2))
     result = cli("evaluate", write_llaima(6, length=1500), "--llaima", "--folds", 2, "--json")

@@ -7,6 +7,7 @@ import torch
 from volcfast import Block, InputError
 from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.features.picture import BANDS, FRAMES
+from volcfast._classify.methods.dnn import magnitudes
 from volcfast._classify.methods.second_stage import second_stage_scores
 from volcfast._classify.methods.svm import signed_reliability
 from volcfast._classify.verdict import Judge
@@ -14,9 +15,10 @@ from volcfast._classify.voting import choose_voters
 from volcfast._core.labelled import LabelledTraces
 from volcfast._core.model_file import read_model
 from volcfast._evaluate.similarity import Similarity
-from volcfast_export.classifiers import dnn, fusion, fusion_network, hmm, networks, svm
+from volcfast_export.classifiers import dnn, fusion, fusion_network, hmm, networks, svm_search
 from volcfast_export.classifiers.calibration import fit_temperature
 from volcfast_export.classifiers.recipe import Recipe
+from volcfast_export.classifiers.reliability import reliability_curve
 from volcfast_export.classifiers.second_stage import CLASSIFIERS, fit_second_stage
 from volcfast_export.classifiers.templates import choose_templates
 from volcfast_export.classifiers.training import METHODS, train
@@ -153,9 +155,46 @@ def test_the_dnn_search_picks_what_validates_best(monkeypatch, make_events):
     assert model.manifest["parameters"]["widths"] == [50]
 
 
+def test_the_dnn_search_prefers_kappa_to_accuracy(monkeypatch, make_events):
+    events = make_events(range(32), labels=("LP",)) + make_events(range(4), labels=("VT",))
+    # Of eight LP and one VT held out, the first misses only the VT, and the second two LP.
+    answers = iter([[0] * 9, [1, 1, 0, 0, 0, 0, 0, 0, 1]])
+    real, eye = networks.predict, np.eye(2)
+    monkeypatch.setattr(
+        networks,
+        "predict",
+        lambda *given: eye[each] if (each := next(answers, 0)) else real(*given),
+    )
+    monkeypatch.setattr(dnn, "ARCHITECTURES", [(4,), (5,)])
+    monkeypatch.setattr(dnn, "_STEP_RANGE", (2, 2))
+    assert train(events, Recipe("dnn", full_search=True)).manifest["parameters"]["widths"] == [5]
+
+
+@pytest.mark.parametrize("recipe", [Recipe("dnn", paper=True), Recipe("dnn", band=(1, 40))])
+def test_long_traces_do_not_cost_the_dnn_the_top_of_its_band(recipe, monkeypatch, make_events):
+    monkeypatch.setattr(dnn, "_STEP_RANGE", (2, 2))
+    hiss = np.random.default_rng(0).standard_normal(28_000) * np.hanning(28_000)
+    long = [LabelledTraces("TR", (Block("XX.A..HHZ", 0, 100.0, hiss),))] * 3
+    conditioning = Judge(train(make_events(range(3)) + long, recipe)).conditioning
+    seconds, top_hz = np.arange(4000) / 100, 0.98 * conditioning.band[1]
+    tone = np.sin(2 * np.pi * top_hz * seconds) * (np.abs(seconds - 30) < 5) + hiss[9000:13000] / 99
+    [spectrum] = magnitudes([conditioning.prepare(tone, 100.0)], conditioning)
+    assert 0.75 * len(spectrum) < spectrum.argmax() < len(spectrum) - 1
+    assert np.median(spectrum) < 0.1
+
+
+def test_the_full_hmm_search_tries_frames_longer_than_the_events(monkeypatch, make_events):
+    monkeypatch.setattr(hmm, "FULL_GRID", (hmm.FULL_GRID[0], (0.0,), (8,)))
+    frames, cepstra = set(), hmm.cepstra
+    monkeypatch.setattr(hmm, "cepstra", lambda *given: frames.add(given[2]) or cepstra(*given))
+    judge = Judge(train(make_events(range(8)), Recipe("hmm", full_search=True)))
+    assert frames == {64, 128, 256, 512, 1024}
+    assert all(judge(e.traces).classification.label == e.label for e in make_events([20]))
+
+
 def test_the_full_searches_are_the_papers():
     assert {len(widths) for widths in dnn.ARCHITECTURES} == {1, 2, 3}
-    assert (len(set(svm.SUBSETS)), len(set(svm.GRID))) == (63, 256)
+    assert (len(set(svm_search.SUBSETS)), len(set(svm_search.GRID))) == (63, 256)
     assert np.prod([len(axis) for axis in hmm.FULL_GRID]) == 5 * 4 * 7
 
 
@@ -206,16 +245,8 @@ def test_the_bbcm_is_the_chance_of_being_right():
     rng = np.random.default_rng(0)
     decisions = rng.uniform(-3, 3, 20_000)
     positive = rng.random(20_000) < 1 / (1 + np.exp(-decisions))
-    curve, at = svm.reliability_curve(decisions, positive), np.linspace(-3, 3, 121)
+    curve, at = reliability_curve(decisions, positive), np.linspace(-3, 3, 121)
     np.testing.assert_allclose(curve, 1 / (1 + np.exp(-np.abs(at))), atol=0.07)
-
-
-def test_the_balanced_criterion_finds_a_rare_class_that_error_gives_up():
-    rng, positive = np.random.default_rng(0), np.arange(300) % 10 == 0
-    features = rng.normal(size=(300, 6)) + 0.5 * positive[:, None]
-    machine = svm.Machine((0, 1, 2), 0, 2)
-    found = [machine.fit(features, positive, c).predict(features[:, :3]) for c in svm.CRITERIA]
-    assert found[0][positive].mean() < 0.1 < 0.5 < found[1][positive].mean()
 
 
 def test_the_temperature_undoes_overconfidence():

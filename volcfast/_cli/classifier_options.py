@@ -1,5 +1,8 @@
 """What `volcfast train` and `volcfast evaluate` share."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,10 +41,31 @@ training_options = stacked(
         help="For the folds and the training.",
     ),
     click.option("--paper", is_flag=True, help="Use the published preprocessing (not for fusion)."),
-    click.option("--full-search", is_flag=True, help="Search the whole published grid (slow)."),
+    click.option(
+        "--full-search",
+        is_flag=True,
+        help="Search the whole published grid (slow; not for fusion or templates).",
+    ),
     click.option("--int8", is_flag=True, help="8-bit weights for fusion or dnn, if harmless."),
     figure_option("the confusion matrix, and for templates the heat map,"),
 )
+
+
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """Each fold trains a model, and would repeat the same warnings."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        repeated = record.levelno >= logging.WARNING and record.getMessage() in said
+        said.add(record.getMessage())
+        return not repeated
+
+    with ExitStack() as stack:
+        for handler in logging.getLogger("volcfast_export").handlers:
+            handler.addFilter(is_new)
+            stack.callback(handler.removeFilter, is_new)
+        yield
 
 
 def save_figure(

@@ -26,6 +26,11 @@ class Confusion:
             counts[classes.index(true_label), classes.index(label)] += 1
         return cls(classes, counts)
 
+    @classmethod
+    def of_indices(cls, truth: np.ndarray, predicted: np.ndarray) -> "Confusion":
+        """For classes that are numbered, as they are during training."""
+        return cls.of(truth.astype(str).tolist(), predicted.astype(str).tolist())
+
     @property
     def total(self) -> int:
         return int(self.counts.sum())

@@ -50,17 +50,26 @@ def split_events(events: Events, folds: int, by: str, seed: int) -> _Splits:
     ]
 
 
+def check_methods(methods: Sequence[str], recipe: Recipe) -> None:
+    """Refuse any that is neither a baseline nor a method that `recipe` can train."""
+    for method in methods:
+        if method not in BASELINES:
+            check_recipe(replace(recipe, method=method))
+
+
 def cross_validate(splits: _Splits, methods: Sequence[str], recipe: Recipe) -> dict[str, Scorecard]:
     """Each method's or baseline's scorecard over the same splits, with `recipe`'s settings."""
+    check_methods(methods, recipe)
     recipes = {method: replace(recipe, method=method) for method in methods}
-    for method in recipes.keys() - BASELINES.keys():
-        check_recipe(recipes[method])
+    everything = [event for _, test in splits for event in test]
     cards = {method: Scorecard() for method in recipes}
     for method, card in cards.items():
         for number, (training, test) in enumerate(splits, 1):
             if method not in BASELINES:
                 _log.info("Scoring %s: fold %d of %d", method, number, len(splits))
-            card.add(_contestant(training, recipes[method]), test)
+            # Holding out more of a class can leave another the commonest, just where it is wrong.
+            known = everything if method == "majority" else training
+            card.add(_contestant(known, recipes[method]), test)
     return cards
 
 

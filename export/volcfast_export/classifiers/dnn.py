@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from volcfast._classify.methods.dnn import magnitudes
 from volcfast._core.progress import progress
+from volcfast._evaluate.metrics import Confusion
 from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.recipe import Fit, Recipe
 from volcfast_export.classifiers.training_set import TrainingSet
@@ -21,7 +22,7 @@ _STEP_RANGE = (150, 2000)
 
 
 def fit_dnn(data: TrainingSet, recipe: Recipe) -> Fit:
-    """Score each candidate on a quarter of the events, then train the best on all of them."""
+    """Rank the candidates by kappa on a quarter of the events, then train the best on all."""
     spectra = magnitudes(data.signals, data.conditioning)
     candidates = ARCHITECTURES if recipe.full_search else [_PUBLISHED_WIDTHS]
     held_out, trials = data.folds(4, recipe.seed)[0], {}
@@ -31,10 +32,17 @@ def fit_dnn(data: TrainingSet, recipe: Recipe) -> Fit:
             trials[widths] = data.blank_scores()
             trials[widths][held_out] = networks.predict(trial, spectra[held_out])
             advance(1)
-        best = max(candidates, key=lambda widths: data.accuracy(trials[widths]))
+        best = max(candidates, key=lambda widths: _kappa(data, trials[widths]))
         network = _train_network(data, spectra, np.ones_like(held_out), best)
     graph, int8 = networks.export_scores(network, {"magnitudes": spectra}, int8=recipe.int8)
     return Fit({"widths": list(best), "int8": int8}, trials[best], {"network": graph})
+
+
+def _kappa(data: TrainingSet, scores: np.ndarray) -> float:
+    """Of the events whose rows have scores (rows, classes) and not NaN."""
+    pooled = data.pool(scores)
+    scored = ~np.isnan(pooled[:, 0])
+    return Confusion.of_indices(data.event_labels[scored], pooled[scored].argmax(axis=1)).kappa
 
 
 def _train_network(

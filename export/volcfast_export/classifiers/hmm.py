@@ -22,7 +22,8 @@ _QUICK_GRID = ((64, 128, 256), (0.5,), (3, 5, 8))
 
 _TOLERANCE_PER_FRAME = 1e-4
 _MOST_MIXTURE_FRAMES = 2000
-_LEAST_FRAMES = 3  # in a typical event, for a frame length to be worth trying
+_LEAST_FRAMES = 3  # in a typical event, for a frame length to be worth a quick search
+_SHORT_FRAMES = [16, 32]  # for events that no other length fits
 
 
 class _Setting(NamedTuple):
@@ -87,8 +88,10 @@ def fit_frame_method(data: TrainingSet, recipe: Recipe) -> Fit:
 def _settings(data: TrainingSet, recipe: Recipe) -> list[_Setting]:
     frames, overlaps, states = FULL_GRID if recipe.full_search else _QUICK_GRID
     typical = np.median([len(signal.event) for signal in data.signals])
-    fitting = [frame for frame in frames if _LEAST_FRAMES * frame <= typical] or [16, 32]
-    grid = itertools.product(fitting, overlaps, (0,) if recipe.name == "frame-average" else states)
+    fitting = [frame for frame in frames if _LEAST_FRAMES * frame <= typical] or _SHORT_FRAMES
+    # An event that is shorter than a frame is padded, so a full search can try every length.
+    tried = sorted({*fitting, *frames}) if recipe.full_search else fitting
+    grid = itertools.product(tried, overlaps, (0,) if recipe.name == "frame-average" else states)
     return [_Setting(frame, round(frame * (1 - overlap)), count) for frame, overlap, count in grid]
 
 

@@ -11,7 +11,7 @@ from volcfast._sources.llaima_files import CLASSES
 from volcfast._tables.printing import format_table
 from volcfast_export.classifiers.cross_validation import Events, cross_validate, split_events
 from volcfast_export.classifiers.recipe import Recipe
-from volcfast_export.classifiers.training import similarity_for, train
+from volcfast_export.classifiers.training import similarity_for, train, warn_of_idle_options
 
 _VOLCANIC = CLASSES[:3]
 
@@ -46,6 +46,7 @@ def rerun_llaima(events: Events, folds: int, recipe: Recipe) -> dict[str, Any]:
     """Our figures and the published ones, ready for JSON."""
     if (found := sorted({event.label for event in events})) != sorted(CLASSES):
         raise InputError(f"the Llaima set has {', '.join(CLASSES)}, not {', '.join(found)}")
+    warn_of_idle_options((each.method for each in _EXPERIMENTS), replace(recipe, paper=False))
     recipe = replace(recipe, paper=True)
     experiments = [_run(experiment, events, folds, recipe) for experiment in _EXPERIMENTS]
     similarity = similarity_for(events, ["templates"], recipe)

@@ -1,14 +1,16 @@
 """From labelled events to a model, whatever the method."""
 
+import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from volcfast._classify.features.conditioning import Conditioning
+from volcfast._classify.methods.dnn import longest_window
 from volcfast._classify.verdict import Judge
 from volcfast._core.errors import InputError
 from volcfast._core.labelled import LabelledTraces
@@ -26,25 +28,34 @@ from volcfast_export.classifiers.survey import (
 )
 from volcfast_export.classifiers.training_set import TrainingSet, check_classes
 
+_log = logging.getLogger(__name__)
+
 
 class Method(NamedTuple):
+    """How to train a method, and which of a recipe's options it has."""
+
     fit: Callable[[TrainingSet, Recipe], Fit]
     variants: Sequence[str] = ()
     paper: Published | None = None
+    full_search: bool = False
+    int8: bool = False
 
 
 _UNFILTERED = Published(None, (0.01, np.inf), order=0)
+_LOW_PASSED = Published(100.0, (0.01, 25.0), order=0)  # by the denoiser
+_FRAME_METHOD = Method(hmm.fit_frame_method, paper=_UNFILTERED, full_search=True)
 METHODS = {
-    "fusion": Method(fusion.fit_fusion, fusion.VARIANTS),
-    # Its low-pass at 25 Hz is part of the denoising.
-    "dnn": Method(dnn.fit_dnn, (), Published(100.0, (0.01, 25.0), order=0)),
+    "fusion": Method(fusion.fit_fusion, fusion.VARIANTS, int8=True),
+    "dnn": Method(dnn.fit_dnn, paper=_LOW_PASSED, full_search=True, int8=True),
     "templates": Method(
         templates.fit_templates, templates.APPROACHES, Published(100.0, (1.0, 10.0), order=5)
     ),
-    "hmm": Method(hmm.fit_frame_method, (), _UNFILTERED),
-    "hmm-embedding": Method(hmm.fit_frame_method, second_stage.CLASSIFIERS, _UNFILTERED),
-    "frame-average": Method(hmm.fit_frame_method, second_stage.CLASSIFIERS, _UNFILTERED),
-    "svm": Method(svm.fit_svm, svm.CRITERIA, Published(50.0, (0.5, 15.0), order=4)),
+    "hmm": _FRAME_METHOD,
+    "hmm-embedding": _FRAME_METHOD._replace(variants=second_stage.CLASSIFIERS),
+    "frame-average": _FRAME_METHOD._replace(variants=second_stage.CLASSIFIERS),
+    "svm": Method(
+        svm.fit_svm, svm.VARIANTS, Published(50.0, (0.5, 15.0), order=4), full_search=True
+    ),
 }
 
 
@@ -90,6 +101,22 @@ def check_recipe(recipe: Recipe) -> None:
         check_band(recipe.band)
 
 
+def warn_of_idle_options(methods: Iterable[str], recipe: Recipe) -> None:
+    """Name each of the recipe's options that some of these methods or baselines do not have."""
+    names = dict.fromkeys(method.partition(":")[0] for method in methods)
+    for option in ("paper", "full_search", "int8"):
+        having = [name for name, method in METHODS.items() if getattr(method, option)]
+        if getattr(recipe, option) and (lacking := [name for name in names if name not in having]):
+            flag = "--" + option.replace("_", "-")
+            message = "%s does nothing for %s; it is for %s"
+            _log.warning(message, flag, ", ".join(lacking), ", ".join(having))
+    papers = {name: METHODS[name].paper for name in names if name in METHODS}
+    unfiltered = [name for name, paper in papers.items() if paper and not paper.order]
+    if recipe.paper and recipe.band and unfiltered:
+        message = "--band filters nothing for %s, since --paper leaves out the band-pass"
+        _log.warning(message, ", ".join(unfiltered))
+
+
 def similarity_for(
     events: Sequence[LabelledTraces], methods: Sequence[str], recipe: Recipe
 ) -> Similarity | None:
@@ -101,8 +128,21 @@ def similarity_for(
 
 def _conditioning(events: Sequence[LabelledTraces], recipe: Recipe) -> Conditioning:
     if recipe.paper and (paper := METHODS[recipe.name].paper):
-        return published_conditioning(events, paper, recipe.band)
-    return choose_conditioning(events, recipe.band)
+        conditioning = published_conditioning(events, paper, recipe.band)
+    else:
+        conditioning = choose_conditioning(events, recipe.band)
+    return _within_dnn_bins(conditioning) if recipe.name == "dnn" else conditioning
+
+
+def _within_dnn_bins(conditioning: Conditioning) -> Conditioning:
+    """The network takes a fixed number of bins, so a longer window would cost it the band's top."""
+    length = longest_window(conditioning)
+    if conditioning.window_length <= length:
+        return conditioning
+    if conditioning.published:  # or else the window follows the onset, wherever that is
+        message = "dnn --paper reads only the first %g s of a trace, so that its bins reach %g Hz"
+        _log.warning(message, length / conditioning.sampling_rate, conditioning.band[1])
+    return replace(conditioning, window_length=length)
 
 
 def _temperature(data: TrainingSet, scores: np.ndarray) -> float:

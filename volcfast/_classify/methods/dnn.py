@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from volcfast._classify.features.conditioning import Conditioning, Signal
+from volcfast._classify.features.conditioning import MAX_WINDOW, Conditioning, Signal
 from volcfast._classify.methods.interface import Opinions
 from volcfast._classify.methods.network import Network
 from volcfast._core.model_file import ModelFile
@@ -33,9 +33,20 @@ def magnitudes(signals: Sequence[Signal], conditioning: Conditioning) -> np.ndar
     return rows if conditioning.published else np.sqrt(rows, out=rows)
 
 
+def longest_window(conditioning: Conditioning) -> int:
+    """The most samples whose lowest bins still reach the top of the band."""
+    most = int((_BINS - 1) * conditioning.sampling_rate / conditioning.band[1])
+    lengths = range(min(most, MAX_WINDOW), 0, -1)
+    return next(length for length in lengths if _padded(length) <= most)
+
+
+def _padded(length: int) -> int:
+    return _PADDING_STEP * good_size(-(-length // _PADDING_STEP))
+
+
 @lru_cache(maxsize=16)
 def _plan(length: int) -> lone_fft.LonePlan:
-    return lone_fft.lone_plan(_PADDING_STEP * good_size(-(-length // _PADDING_STEP)))
+    return lone_fft.lone_plan(_padded(length))
 
 
 def _denoised(signal: Signal, conditioning: Conditioning) -> np.ndarray:

@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from volcfast._cli.classifier_options import METHOD_NAMES, save_figure, training_options
+from volcfast._cli.classifier_options import (
+    METHOD_NAMES,
+    save_figure,
+    training_options,
+    warning_once,
+)
 from volcfast._cli.shared import file_option, needing_train_extra
 from volcfast._core.atomic import check_writable
 from volcfast._core.errors import InputError
@@ -38,6 +43,7 @@ _log = logging.getLogger(__name__)
 @click.option("--llaima", is_flag=True, help="Rerun the published experiments on the Llaima files.")
 @training_options
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
+@warning_once()
 def command(
     labels: Path,
     model: Path | None,
@@ -109,11 +115,13 @@ def _cross_validate(
     with needing_train_extra():
         from volcfast_export.classifiers import cross_validation as validation
         from volcfast_export.classifiers.recipe import Recipe
-        from volcfast_export.classifiers.training import similarity_for
+        from volcfast_export.classifiers.training import similarity_for, warn_of_idle_options
 
     names = [n for each in methods for n in (validation.EVERY_METHOD if each == "all" else [each])]
     recipe = Recipe(**settings)
     splits = validation.split_events(events, folds, split, recipe.seed)
+    validation.check_methods(names, recipe)
+    warn_of_idle_options(names, recipe)
     cards = validation.cross_validate(splits, names, recipe)
     summaries = {name: card.summary() for name, card in cards.items()}
     text = [f"Held out, in {folds} folds by {split}"]

@@ -5,7 +5,12 @@ from typing import Any
 
 import click
 
-from volcfast._cli.classifier_options import METHOD_NAMES, save_figure, training_options
+from volcfast._cli.classifier_options import (
+    METHOD_NAMES,
+    save_figure,
+    training_options,
+    warning_once,
+)
 from volcfast._cli.shared import file_option, needing_train_extra
 from volcfast._core.atomic import check_writable
 from volcfast._core.errors import InputError
@@ -24,6 +29,7 @@ from volcfast._sources.problems import raise_for_damage
 )
 @training_options
 @click.option("--note", default="", help="A caveat that every label from the model will carry.")
+@warning_once()
 def command(
     labels: Path, out: Path, folds: int, split: str, figure: Path | None, **settings: Any
 ) -> None:
@@ -49,6 +55,7 @@ def command(
 
     recipe = Recipe(**settings)
     training.check_recipe(recipe)
+    training.warn_of_idle_options([recipe.method], recipe)
     cards, score = {}, None
     if folds:
         splits = split_events(events, folds, split, recipe.seed)
