@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from volcfast._catalog.event_json import event_from_json, to_json
 from volcfast._catalog.export import write_catalog
 from volcfast._catalog.reading import read_catalog
-from volcfast._core.event import Classification, Ellipse, Measurements
+from volcfast._core import classes
+from volcfast._core.event import Classification, Ellipse, Magnitude, Measurements, StationReading
 from volcfast._earth.stations.inventory import Station
 
 HOSTILE = '=HYPERLINK("x") <b>&\'é"; DROP TABLE events'
@@ -156,3 +158,48 @@ def test_a_failed_export_leaves_the_old_files(events, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_catalog(tmp_path, interrupted())
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.fixture
+def sized(events):
+    peaks = {"UW.SEP..EHN": 2.08, "UW.SEP..EHE": 4.16}
+    readings = (
+        StationReading("UW.SEP..EHZ", 900.0, 3.0, -0.5, 20.0, 11.0, 2.0, peaks, magnitude=1.25),
+        StationReading("UW.YEL..EHZ", 2047.0, 3.0, -0.4, 30.0, flags=("clipped",)),
+    )
+    magnitude = Magnitude(1.25, "ML", 0.12, 1)
+    sizes = {"network_frequency_index": -0.45, "reduced_displacement_cm2": 3.5}
+    return replace(events[0], magnitude=magnitude, readings=readings, **sizes)
+
+
+@pytest.mark.parametrize("name", ["catalog.csv", "catalog.xml"])
+def test_an_events_size_is_read_back(sized, tmp_path, name):
+    write_catalog(tmp_path, [sized])
+    [found] = read_catalog(tmp_path / name)
+    assert found.magnitude == sized.magnitude
+    assert (found.network_frequency_index, found.reduced_displacement_cm2) == (-0.45, 3.5)
+    assert event_from_json(to_json(sized)) == sized
+
+
+def test_quakeml_has_magnitudes_amplitudes_and_a_type(sized, tmp_path):
+    write_catalog(tmp_path, [sized])
+    [event] = read_with_obspy(tmp_path)
+    magnitude, [station] = event.preferred_magnitude(), event.station_magnitudes
+    assert (magnitude.mag, magnitude.magnitude_type, magnitude.mag_errors.uncertainty) == (
+        1.25,
+        "ML",
+        0.12,
+    )
+    assert magnitude.station_magnitude_contributions[0].station_magnitude_id == station.resource_id
+    assert [(a.waveform_id.id, a.type, a.generic_amplitude) for a in event.amplitudes] == [
+        ("UW.SEP..EHN", "IAML", 1e-6),
+        ("UW.SEP..EHE", "IAML", 2e-6),
+        ("UW.YEL..EHZ", "A", 2047),
+    ]
+    assert (event.event_type, event.event_type_certainty) == ("earthquake", "suspected")
+
+
+@pytest.mark.parametrize("label", [*classes._MEANINGS, *sorted(classes._QUAKEML_TYPES), "mine"])
+def test_any_label_gives_a_type_that_quakeml_has(sized, tmp_path, label):
+    write_catalog(tmp_path, [replace(sized, classification=Classification(label), origin=None)])
+    assert read_with_obspy(tmp_path)[0].event_type

@@ -1,5 +1,6 @@
 import pytest
 
+from volcfast import Magnitude
 from volcfast._catalog.reading import read_catalog
 from volcfast._core.errors import InputError
 from volcfast._core.event import Origin
@@ -84,3 +85,19 @@ def test_quakeml_written_by_obspy(tmp_path):
         assert (ours.time_ns, ours.origin.latitude) == (origin.time.ns, origin.latitude)
         assert ours.origin.depth_km == origin.depth / 1000
     assert events[0].origin.horizontal_error_km == pytest.approx(2.146, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ("Mag;MagType\n1,5;Md", Magnitude(1.5, "Md")),
+        ("magnitude\n-0.4 ML", Magnitude(-0.4, "ML")),
+        ("Md;ML\n2.0;", Magnitude(2.0, "Md")),
+        ("magnitude\n0", Magnitude(0.0)),
+        *((f"magnitude\n{blank}", None) for blank in ("", "NaN", "-9.9", "99", "--")),
+    ],
+)
+def test_magnitudes_as_catalogues_give_them(tmp_path, table, expected):
+    heading, row = table.split("\n")
+    (tmp_path / "c.csv").write_text(f"time;{heading}\n2020-01-01T01:00:00;{row}\n")
+    assert read_catalog(tmp_path / "c.csv")[0].magnitude == expected

@@ -2,15 +2,17 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from volcfast import InputError, Settings
+from volcfast import Alarm, InputError, Settings
 from volcfast._catalog.store import Store
 from volcfast._pipeline.analyst import Analyst
 from volcfast._tables.settings_file import format_settings, read_settings, write_settings
 
 WRITTEN_BY_0_1 = Path(__file__).with_name("settings-1.toml")
 FORMAT_2 = 'format_version = 2\nvelocity = "v.csv"\nvelocity_as = "profile"\n'
+ALARM = "[[alarm]]\nname = 'a'\nkind = 'rate'\n"
 FORMAT_1 = """
 format_version = 1
 band = [2, 20.5]
@@ -53,6 +55,17 @@ def test_a_file_of_release_0_1_opens_and_is_written_back_in_its_format():
         band=(2, 16), velocity="/srv/volcano/velocity.csv", location="onset"
     )
     assert tomllib.loads(format_settings(settings)) == tomllib.loads(WRITTEN_BY_0_1.read_text())
+
+
+def test_alarms_and_formulas_round_trip_as_format_3(tmp_path):
+    alarms = [
+        Alarm(name='a "b"', kind="rate", threshold=np.int64(8), window_s=600, label="LP"),
+        Alarm(name="loud", kind="rsam", threshold=0.5, stations=3, units="um/s"),
+    ]
+    settings = Settings(alarm=alarms, md_formula=[2, 0, -1], min_stations=4)
+    write_settings(tmp_path / "s.toml", settings)
+    assert read_settings(tmp_path / "s.toml") == settings
+    assert tomllib.loads(format_settings(settings))["format_version"] == 3
 
 
 def test_format_2_opens_and_is_written_for_velocity_as(cli, tmp_path):
@@ -103,7 +116,21 @@ def test_flags_override_the_file(cli, tmp_path):
         ("location = 'guess'", "one of auto"),
         ("band = [1,", "not valid TOML"),
         ("velocity_as = 'points'", "one of layers, profile"),
-        ("format_version = 3", "reads formats 1 to 2"),
+        ("format_version = 4", "reads formats 1 to 3"),
+        ("ml_formula = [1, 2]", "ml_formula must be three numbers"),
+        ("md_formula = [1, 2, nan]", "md_formula must be three numbers"),
+        ("[alarm]\nname = 'a'", r"head each one \[\[alarm"),
+        (ALARM, "it needs a threshold"),
+        (ALARM + "threshold = 0", "threshold must be a number, above 0"),
+        (ALARM + "threshold = '8'", "threshold must be a number"),
+        (ALARM + "threshold = 8\nwindow = 5", "there is no key 'window'"),
+        (ALARM + "threshold = 8\nband = [1, 2]", "other settings go above"),
+        (ALARM + "threshold = 8\nwindow_s = -1", "must look back from 0"),
+        (ALARM + "threshold = 8\nstations = 2", "a rate alarm has no stations"),
+        (ALARM.replace("rate", "swarm") + "threshold = 8", "kind must be one of rate"),
+        (ALARM.replace("rate", "rsam") + "threshold = 8\nunits = 'm'", "units must be one of"),
+        (ALARM.replace("rate", "tremor") + "threshold = 9\nwindow_s = 8", "cannot be more"),
+        (2 * (ALARM + "threshold = 8\n"), "two alarms are named 'a'"),
     ],
 )
 def test_mistakes_are_named(tmp_path, text, cause):

@@ -42,7 +42,7 @@ def test_a_round_trip_is_exact_and_leaves_no_buffer_for_the_garbage_collector(sa
         (lambda data: data.replace(b'"armed":false', b'"armed":"no"'), "damaged"),
         (lambda data: data.replace(b'"<f4"', b'"|O"'), "damaged"),
         (lambda data: b'{"format_version": 1, "state": {"Clock": 5}}', "damaged"),
-        (lambda data: data.replace(b'version":2', b'version":3'), "format 3; upgrade"),
+        (lambda data: data.replace(b'version":3', b'version":4'), "format 4; upgrade"),
     ],
 )
 def test_a_damaged_or_newer_state_is_refused(saved, change, cause):

@@ -87,29 +87,23 @@ def test_a_replay_doubles_nothing_and_revises_what_the_stop_cut_short(piped, out
     assert essence(stored(out)) == expected
 
 
-def test_a_store_of_release_0_1_carries_on(piped, out, expected):
-    """The file is what commit 215825c made of the first half of `DATA`, which ends in a tremor."""
+@pytest.mark.parametrize("name", ["live-0.1", "live-store-2"])
+def test_an_earlier_store_carries_on(piped, out, expected, name):
+    """What commits 215825c and bca6408 made of the first half of `DATA`, which ends in a tremor."""
     out.mkdir()
-    old = Path(__file__).with_name("live-0.1.sqlite.xz").read_bytes()
+    old = Path(__file__).with_name(f"{name}.sqlite.xz").read_bytes()
     (out / "catalog.sqlite").write_bytes(lzma.decompress(old))
-    before = stored(out)
+    before, minutes = stored(out), stored(out, lambda store: list(store.amplitudes()))
     status, lines, errors = piped(DATA)
     assert (status, "afresh" in errors) == (0, False)
     assert [line["type"] for line in lines] == ["revision", "event", "event"]
     assert stored(out)[:2] == before[:2]
+    now = stored(out, lambda store: list(store.amplitudes()))
+    assert (now[:15], len(now)) == (minutes[:15], 50)
+    assert [bool(row.spectrum) for row in (now[0], now[-1])] == [False, True]
     after = essence(stored(out))
     assert after[2][1] == pytest.approx(expected[2][1], abs=1)
     assert [each[:2] for each in after[3:]] == [each[:2] for each in expected[3:]]
-
-
-def test_a_store_resumes_whose_starter_had_the_same_weights_in_another_graph(piped, out, expected):
-    """A retrained starter must fail this: then delete it, with the entry in `_SAME_ANSWERS`."""
-    piped(DATA[: 512 * (len(RECORDS) // 2)])
-    earlier = "json_set(json, '$.model', '27ff69a149505f32')"
-    with closing(sqlite3.connect(out / "catalog.sqlite")) as database, database:
-        database.execute(f"UPDATE facts SET json = {earlier} WHERE name = 'settings'")
-    assert piped(DATA)[0] == 0
-    assert essence(stored(out)) == expected
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ _FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--hide-scrollbars",
 )
 # Chromium wants its two pipes as descriptors 3 and 4.
@@ -105,6 +105,13 @@ class Chromium:
 
     def text(self, selector):
         return " ".join(self.texts(selector))
+
+    def body_text(self):
+        """Of a page that may reload at any moment, when it is empty."""
+        try:
+            return self.run("document.body?.innerText ?? ''")
+        except AssertionError:
+            return ""
 
     def choose(self, selector, value):
         """Give a field a value, as typing or picking it would."""

@@ -183,7 +183,7 @@ class Transaction:
             ON CONFLICT DO UPDATE SET coverage = ?3, rsam = ?4, low = ?5, middle = ?6, high = ?7,
             spectrum = ?8, rsam_um_s = ?9 WHERE ?3 >= coverage""",
             # In the table's order, which leaves its pages full.
-            sorted(rows, key=itemgetter(1, 0)),
+            map(_minute_row, sorted(rows, key=itemgetter(1, 0))),
         )
 
     def replace_range(
@@ -240,6 +240,12 @@ def _row(event: Event) -> tuple[object, ...]:
     times = int(event.onset_ns), int(event.time_ns)
     size = float(event.magnitude.value) if event.magnitude else None
     return event.event_id, *times, label, to_json(event), __version__, int(end_ns_of(event)), size
+
+
+def _minute_row(row: AmplitudeRow) -> tuple[object, ...]:
+    """SQLite would take NumPy's numbers for bytes."""
+    sizes = map(float, row[2:7])
+    return row.channel, int(row.start_ns), *sizes, row.spectrum, float(row.rsam_um_s)
 
 
 def _differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:

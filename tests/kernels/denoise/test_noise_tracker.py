@@ -21,8 +21,8 @@ def recording(*stretches):
 def levels_of(x):
     powers = measure_frames(x, STFT)
     tracker, levels = start_tracker(quiet_frames(powers[:48]), STFT), np.empty(len(powers), "f4")
-    bands, sums = np.ones((1, len(tracker.power)), "f4"), np.empty((len(powers), 1), "f4")
-    frame_levels(np.pad(x, (0, LANES * STFT.hop)), STFT, tracker, bands, levels, sums)
+    edges, sums = np.array([0, len(powers)]), np.zeros((1, STFT.bins))
+    frame_levels(np.pad(x, (0, LANES * STFT.hop)), STFT, tracker, edges, levels, sums)
     return levels
 
 

@@ -10,8 +10,8 @@ from volcfast_kernels.simd.vectors import LANES
 
 
 @pytest.mark.parametrize(("rate", "band"), [(100, (1, 15)), (250, (5, 30)), (75.19, (0.5, 30))])
-def test_levels_and_band_powers_match_the_reference(rate, band):
-    stft, thirds = framing(Scales(band), rate)
+def test_levels_and_summed_spectra_match_the_reference(rate, band):
+    stft, weights = framing(Scales(band), rate)
     x = np.random.default_rng(0).standard_normal(150 * stft.hop).astype(np.float32)
     x[70 * stft.hop : 90 * stft.hop] *= 30
     bins = slice(stft.first_bin, stft.first_bin + stft.bins)
@@ -23,9 +23,12 @@ def test_levels_and_band_powers_match_the_reference(rate, band):
         reference.learn(ratio)
 
     tracker = start_tracker(quiet_frames(measure_frames(x, stft)[:48]), stft)
-    levels, by_third = np.empty(len(powers), np.float32), np.empty((len(powers), 3), np.float32)
-    frame_levels(np.pad(x, (0, LANES * stft.hop)), stft, tracker, thirds, levels, by_third)
+    edges = np.array([0, 60, 60, 61, len(powers)])
+    levels, spectra = np.empty(len(powers), np.float32), np.zeros((4, stft.bins))
+    frame_levels(np.pad(x, (0, LANES * stft.hop)), stft, tracker, edges, levels, spectra)
     np.testing.assert_allclose(levels, expected, rtol=1e-4)
-    np.testing.assert_allclose(by_third, powers @ thirds[:, : stft.bins].T, rtol=1e-4)
+    sums = [part.sum(axis=0) for part in np.split(powers, edges[1:-1])]
+    np.testing.assert_allclose(spectra, sums, rtol=1e-3)
+    thirds, bands = np.split(spectra[0] @ weights / 60, [3])
     white_share = 2 * (band[1] - band[0]) / rate
-    assert by_third[:60].sum(axis=1).mean() == pytest.approx(white_share, rel=0.15)
+    assert (thirds.sum(), bands.sum()) == pytest.approx((white_share, white_share), rel=0.15)
