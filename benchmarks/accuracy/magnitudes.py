@@ -66,7 +66,7 @@ def outage_shifts(site="gareloi", band=(1.0, 12.0)):
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         scores = {site: score_site(site, Path(scratch)) for site in SITES}
-    rows = [(site, *(round(value, 2) for value in row.values())) for site, row in scores.items()]
+    rows = [(site, *(round(value, 3) for value in row.values())) for site, row in scores.items()]
     print_table(("Site", *scores[SITES[0]]), rows)
     shifts = [(name, f"{a:+.2f}", f"{b:+.2f}") for name, a, b in outage_shifts()]
     print_table(("Gareloi without", "network index", "clearest channel's"), shifts)

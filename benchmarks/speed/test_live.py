@@ -94,12 +94,16 @@ def test_start_and_load_in_real_time(record, packets, tmp_path):
 
 def test_latency(record, packets, tmp_path):
     """From handing over the packet that completes an event, through the commit, to its line."""
-    analyst, latencies = Analyst(volcfast.Settings(), NETWORK.stations), []
+    alarm = volcfast.Alarm(name="any", kind="rate", threshold=1, window_s=30)
+    analyst, latencies = Analyst(volcfast.Settings(alarm=[alarm]), NETWORK.stations), []
+    alarm_latencies = []
     warm_up(analyst)
 
     def emit(line):
         if (event := json.loads(line))["type"] == "event":
             latencies.append((1e3 * (time.perf_counter() - handed_over), event["duration_s"]))
+        elif event.get("state") == "raised":
+            alarm_latencies.append(time.perf_counter() - handed_over)
 
     with Store(tmp_path / "catalog.sqlite", {}) as store:
         service = Service(StandardInput(), analyst, store, emit, max_wait_s=60)
@@ -108,7 +112,10 @@ def test_latency(record, packets, tmp_path):
             for at in range(0, len(data), 512):
                 handed_over = time.perf_counter()
                 service.step(Packet(data[at : at + 512]))
-    assert len(latencies) >= 100
+    assert min(len(latencies), len(alarm_latencies)) >= 100
+    worst_s = max(alarm_latencies)
+    figure = f"at most {1e3 * worst_s:.0f} ms"
+    record("Live: last needed packet to an alarm", figure, target="2 s", met=worst_s < 2)
     for title, longest_s in [("all events", np.inf), ("events under a minute", 60)]:
         chosen = [latency for latency, duration_s in latencies if duration_s < longest_s]
         median, p99 = np.percentile(chosen, [50, 99])

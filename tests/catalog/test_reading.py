@@ -92,6 +92,7 @@ def test_quakeml_written_by_obspy(tmp_path):
     [
         ("Mag;MagType\n1,5;Md", Magnitude(1.5, "Md")),
         ("magnitude\n-0.4 ML", Magnitude(-0.4, "ML")),
+        ("magnitude\nMw 3", Magnitude(3.0, "Mw")),
         ("Md;ML\n2.0;", Magnitude(2.0, "Md")),
         ("magnitude\n0", Magnitude(0.0)),
         *((f"magnitude\n{blank}", None) for blank in ("", "NaN", "-9.9", "99", "--")),

@@ -44,6 +44,7 @@ _OPTIONAL = {
 _TIME_RANGE_NS = (parse_time("1700-01-01"), parse_time("2200-01-01"))  # within 64 bits
 _UNTIMELY = "the year is not between 1700 and 2199"
 _DEPTH_RANGE_KM = (-9, 800)
+_MAGNITUDE = re.compile(r"(M[a-z]{0,3})?\s?(.{0,30}\d)\s?(M[a-z]{0,3})?", re.I)
 _MAGNITUDE_RANGE = (-9, 9.9)  # beyond are stand-ins such as -9.9 and 99
 
 _log = logging.getLogger(__name__)
@@ -144,17 +145,17 @@ def _origin(row: Row, time_ns: int) -> Origin | None:
 
 
 def _magnitude(row: Row) -> Magnitude | None:
-    """A cell may have its scale after the number, as in "1.2 ML". Anything that is no magnitude
+    """A cell may have its scale beside the number, as in "1.2 ML". Anything that is no magnitude
     stands for a lacking one, since catalogues have many ways to say so."""
     for column, scale in {"magnitude": "", **{each.lower(): each for each in _SCALES}}.items():
-        if not (cell := re.fullmatch(r"(.*\d)\s*(M\w*)?", row.text(column, default=""), re.I)):
+        if not (cell := _MAGNITUDE.fullmatch(row.text(column, default=""))):
             continue
         try:
-            value = parse_number(cell[1])
+            value = parse_number(cell[2])
         except InputError:
             continue
         if _MAGNITUDE_RANGE[0] < value < _MAGNITUDE_RANGE[1]:
-            scale = row.text("magnitude_type", default=cell[2] or scale)
+            scale = row.text("magnitude_type", default=cell[1] or cell[3] or scale)
             count = int(row.optional_number("magnitude_stations") or 0)
             return Magnitude(value, scale, row.optional_number("magnitude_spread"), count)
     return None
