@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from benchmarks.recordings import DATA, SITES
 from tests.support.detection import detect
-from volcfast import Event, read_catalog, read_stations
+from volcfast import Event, Settings, read_catalog, read_stations
 from volcfast._catalog.matching import match_events
 from volcfast._core.time import MINUTE, SECOND, to_ns
 from volcfast._correlate.cutting import cut_templates
@@ -13,6 +13,7 @@ from volcfast._sources.waveforms import Waveforms
 
 FOLDER = DATA / "rutford"
 BAND, VP_KM_S = SITES["rutford"]
+VS_KM_S = 1.970
 TOLERANCE_S = 0.5
 FIRST_ARRIVAL_S = 0.8  # a trigger's onset is 0.3 to 1.3 s after the origin
 CHANCE_SHIFTS_S = (-13, -7, 7, 13)
@@ -44,10 +45,12 @@ def main():
     middle = waveforms.start_ns + 20 * MINUTE
     earlier = [event for event in catalog if event.time_ns < middle]
     later = [event for event in catalog if event.time_ns >= middle]
-    templates = cut_templates(earlier, waveforms.read(end_ns=middle), band=BAND)
+    stations, blocks = read_stations(FOLDER / "stations.csv"), waveforms.read(end_ns=middle)
+    templates = cut_templates(earlier, blocks, band=BAND)
+    settings = Settings(vp_km_s=VP_KM_S, vs_km_s=VS_KM_S)
+    placed = cut_templates(earlier, blocks, band=BAND, stations=stations, settings=settings)
 
     print("| Method | Detections | Catalogued events found | Found by chance |\n|---|---|---|---|")
-    stations = read_stations(FOLDER / "stations.csv")
     triggers = detect(waveforms.read(), band=BAND, stations=stations, vp_km_s=VP_KM_S)
     origins = [each.onset_ns - to_ns(FIRST_ARRIVAL_S) for each in triggers]
     print_row("Trigger alone", [time for time in origins if time >= middle], later)
@@ -55,6 +58,7 @@ def main():
         f"{len(templates)} templates": templates,
         "The same, reversed in time": [reversed_in_time(t, moveout=True) for t in templates],
         "Traces reversed, moveout kept": [reversed_in_time(t, moveout=False) for t in templates],
+        f"{len(placed)} templates, placed by travel times": placed,
     }.items():
         batches = scan_waveforms(waveforms, chosen, middle)
         print_row(name, [event.time_ns for _, events in batches for event in events], later)
