@@ -1,19 +1,20 @@
-"""Picking matches from a template's correlations, once they are summed over the network."""
+"""Choosing matches among the peaks of all templates' scores."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from volcfast._core.errors import InputError
+from volcfast._correlate.search import Search
+from volcfast_kernels.correlate.peaks import SLOT, STRENGTH, TEMPLATE, next_unclaimed
 
 _MAD_SAMPLES = 4096  # neighbouring sums are alike, so more would add little
 _LEAST_MAD_SAMPLES = 64
-_NEARLY_ONE = 1 - 1e-6
+_FIRST_SAMPLES = 128
+_DOUBT = 4.7  # four standard errors of a MAD, as a share of it, times the root of its sample's size
 
 
 @dataclass(frozen=True)
@@ -41,61 +42,76 @@ class Candidate(NamedTuple):
 
     strength: float  # Fisher's z of the score, times the root of the effective channel count
     slot: int  # of the event's time
-    template: int
+    search: Search
+    template: int  # among the search's
     score: float
 
 
-def find_candidates(
-    template: int, channels: int, sums: np.ndarray, live: np.ndarray, criteria: Criteria
-) -> list[Candidate]:
-    """The peaks of a template's `sums` (slots,), given how many `channels` it has.
+class Threshold:
+    """The median of a template's exact levels in a window, plus a multiple of their MAD.
 
-    `live` is the live channels' count, weight and squared weight: (3, slots), or (3, 1) if steady.
+    Most peaks are far from it, so its sample is scored only until the answer is beyond doubt.
     """
-    enough = live[0] >= min(criteria.min_channels, channels)
-    if not enough.any():
-        return []
-    levels = counted = sums
-    if len(enough) > 1:
-        # Dividing by the live weights' root sum of squares keeps the noise level across gaps.
-        levels = np.divide(sums, np.sqrt(live[2]), np.zeros_like(sums), where=enough)
-        counted = levels[enough]
-    slots = _crests(levels, _threshold(counted, criteria.mad) if criteria.mad else 0.0)
-    _, weights, squares = np.broadcast_to(live, (3, len(sums)))[:, slots]
-    scores = np.minimum(sums[slots] / weights, 1)
-    strengths = np.arctanh(np.minimum(scores, _NEARLY_ONE)) * weights / np.sqrt(squares)
-    return [
-        Candidate(float(strength), int(slot), template, float(score))
-        for strength, slot, score in zip(strengths, slots, scores, strict=True)
-        if score >= criteria.min_score
-    ]
+
+    def __init__(self, search: Search, template: int, multiple: float) -> None:
+        self._search, self._template, self._multiple = search, template, multiple
+        slots = search.scored_slots(template)
+        self._levels = np.empty(0, np.float32)
+        self._low = self._high = math.inf
+        if len(slots) >= _LEAST_MAD_SAMPLES:
+            self._slots = slots[:: -(-len(slots) // _MAD_SAMPLES)]
+            self._thinning = 1 << (max(len(self._slots) // _FIRST_SAMPLES, 1).bit_length() - 1)
+            self._add(self._slots[:: self._thinning])
+
+    def is_below(self, level: float) -> bool:
+        while self._low < level <= self._high:
+            self._thinning //= 2
+            self._add(self._slots[self._thinning :: 2 * self._thinning])
+        return level > self._high
+
+    def _add(self, slots: np.ndarray | range) -> None:
+        listed = (
+            np.arange(slots.start, slots.stop, slots.step)
+            if isinstance(slots, range)
+            else slots.copy()
+        )
+        sample = np.concatenate([self._levels, self._search.levels(self._template, listed)])
+        self._levels, middle = sample, len(sample) // 2
+        sample.partition(middle)
+        deviations = np.abs(sample - sample[middle])
+        deviations.partition(middle)
+        median, spread = float(sample[middle]), float(deviations[middle])
+        # The median's own error is a little larger than the MAD's.
+        doubt = _DOUBT * math.sqrt(1 / len(sample) - 1 / len(self._slots))
+        value, error = (
+            median + self._multiple * spread,
+            doubt * math.hypot(self._multiple, 1.6) * spread,
+        )
+        self._low, self._high = value - error, value + error
 
 
-def declustered(candidates: Iterable[Candidate], separation: int) -> list[Candidate]:
-    """In time order, the candidates that are not close to a stronger one that was kept."""
-    kept: list[Candidate] = []
-    for candidate in sorted(
-        candidates, key=lambda each: (-each.strength, each.slot, each.template)
-    ):
-        at = bisect_left(kept, candidate.slot, key=attrgetter("slot"))
-        neighbours = kept[max(at - 1, 0) : at + 1]
-        if all(abs(other.slot - candidate.slot) >= separation for other in neighbours):
-            kept.insert(at, candidate)
-    return kept
+def choose_matches(
+    found: Sequence[tuple[Search, np.ndarray]], mad: float, separation: int
+) -> list[Candidate]:
+    """In time order, the searches' peaks that are above their threshold, and not close to a
+    stronger one that was kept."""
+    return sorted(_strongest_first(found, mad, separation), key=lambda candidate: candidate.slot)
 
 
-def _crests(values: np.ndarray, threshold: float) -> np.ndarray:
-    """Where the local maxima above a threshold are."""
-    slots = np.flatnonzero(values > threshold)
-    before, after = values.take([slots - 1, slots + 1], mode="clip")
-    return slots[(values[slots] >= before) & (values[slots] >= after)]
-
-
-def _threshold(values: np.ndarray, multiple: float) -> float:
-    """The median plus a multiple of the median absolute deviation."""
-    if len(values) < _LEAST_MAD_SAMPLES:
-        return np.inf
-    sample = values[:: -(-len(values) // _MAD_SAMPLES)]
-    middle = len(sample) // 2
-    median = np.partition(sample, middle)[middle]
-    return max(float(median + multiple * np.partition(np.abs(sample - median), middle)[middle]), 0)
+def _strongest_first(
+    found: Sequence[tuple[Search, np.ndarray]], mad: float, separation: int
+) -> Iterator[Candidate]:
+    peaks = np.concatenate([own for _, own in found])
+    owners = np.repeat(np.arange(len(found)), [len(own) for _, own in found])
+    order = np.lexsort((peaks[:, TEMPLATE], peaks[:, SLOT], -peaks[:, STRENGTH]))
+    slots, claimed = peaks[order, SLOT].astype(np.int64), np.zeros(found[0][0].slots, bool)
+    thresholds: dict[tuple[Search, int], Threshold] = {}
+    at = -1
+    while (at := next_unclaimed(slots, at + 1, claimed)) < len(slots):
+        strength, slot, template, score, level = peaks[order[at]].tolist()
+        slot, key = int(slot), (found[owners[order[at]]][0], int(template))
+        if mad and key not in thresholds:
+            thresholds[key] = Threshold(*key, mad)
+        if not mad or thresholds[key].is_below(level):
+            claimed[max(slot - separation + 1, 0) : slot + separation] = True
+            yield Candidate(strength, slot, *key, score)

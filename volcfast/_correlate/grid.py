@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from volcfast._denoise.resampling import FINEST_RATIO, resample
 from volcfast._sources.flaws import find_flaws, runs_of, without_spikes
 
 _ROUNDING = 0.499  # not 0.5, where the samples of many a digitiser would sit on the fence
+_ROUNDING_NS = round(_ROUNDING * SECOND)  # at one slot a second
 _SETTLING_PERIODS = 2  # left out after a gap, while the filter rings
 _MARGIN_PERIODS = 8  # read before a stretch, so that the filter has forgotten its start
 
@@ -27,17 +29,29 @@ class Grid:
     rate: Fraction
 
     @classmethod
+    @lru_cache(maxsize=256)
     def at(cls, sampling_rate: float) -> "Grid":
         return cls(Fraction(nominal_rate(sampling_rate)).limit_denominator(1000))
 
-    def position(self, time_ns: int) -> Fraction:
-        return int(time_ns) * self.rate / SECOND
+    # Whole numbers throughout: Fractions would cost a live scan more than its correlations do.
+
+    def position(self, time_ns: int, origin: int = 0) -> float:
+        """In slots after `origin`."""
+        count, seconds = self.rate.as_integer_ratio()
+        return (int(time_ns) * count - origin * seconds * SECOND) / (seconds * SECOND)
 
     def slot(self, time_ns: int) -> int:
-        return math.floor(self.position(time_ns) + Fraction(_ROUNDING))
+        count, seconds = self.rate.as_integer_ratio()
+        return (int(time_ns) * count + seconds * _ROUNDING_NS) // (seconds * SECOND)
 
     def time(self, slot: int) -> int:
-        return round(int(slot) * SECOND / self.rate)
+        count, seconds = self.rate.as_integer_ratio()
+        return (2 * int(slot) * seconds * SECOND + count) // (2 * count)
+
+    def start(self, slot: int) -> int:
+        """The earliest time that goes to a slot."""
+        count, seconds = self.rate.as_integer_ratio()
+        return -(seconds * (_ROUNDING_NS - int(slot) * SECOND) // count)
 
 
 def needed_times(grid: Grid, band: tuple[float, float], first: int, last: int) -> tuple[int, int]:
@@ -87,7 +101,7 @@ def _laid_out(blocks: list[Block], grid: Grid, first: int, last: int) -> np.ndar
     raw, interval = np.full(last - first, np.nan), (grid.time(first - 1), grid.time(last + 1))
     for block in (whole.cut(*interval) for whole in blocks):
         samples, step = block.samples, grid.rate / block.sampling_rate
-        position = float(grid.position(block.start_ns) - first) + _ROUNDING
+        position = grid.position(block.start_ns, first) + _ROUNDING
         if step == 1:
             _paste(raw, math.floor(position), samples)
             continue

@@ -1,30 +1,28 @@
 """Describing a template's match as a catalogue event."""
 
-from collections.abc import Mapping
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from statistics import median
 
-import numpy as np
-
-from volcfast._core.event import Classification, Event, Origin, TemplateMatch
+from volcfast._core.channels import station_of
+from volcfast._core.event import Classification, Event, Magnitude, Origin, TemplateMatch
 from volcfast._core.time import format_time
-from volcfast._correlate.network_sum import Placed
+from volcfast._correlate.templates import Template
+
+_MAD_TO_DEVIATION = 1.4826
 
 
 def matched_event(
-    placed: Placed, data: Mapping[str, np.ndarray], index: int, shift_ns: int, score: float
+    template: Template, shift_ns: int, score: float, amplitudes: Mapping[str, float]
 ) -> Event:
-    """The template's event, `shift_ns` later, which is at `index` of each channel's `data`."""
-    parent, amplitudes, stations = placed.template.event, [], set()
-    for trace, delay, _ in placed.channels():
-        if trace.channel not in data:
-            continue
-        window = data[trace.channel][index + delay :][: placed.length]
-        if np.ptp(window) > 0:
-            # A least-squares fit, which noise does not inflate as it would a ratio of peaks.
-            shape = trace.samples - trace.samples.mean(dtype=np.float64)
-            amplitudes.append(window @ shape / (shape @ shape))
-            stations.add(trace.station)
-    moment = format_time(parent.time_ns + shift_ns)[:-4].translate(str.maketrans("", "", "-:"))
-    label, place = parent.classification, parent.origin
+    """The template's event, `shift_ns` later, given each live channel's relative amplitude."""
+    parent, ratio, stations = template.event, median(amplitudes.values()), defaultdict(list)
+    for channel, amplitude in amplitudes.items():
+        stations[station_of(channel)].append(amplitude)
+    moment = format_time(parent.time_ns + shift_ns)[:-4].replace("-", "").replace(":", "")
+    label, place, size = parent.classification, parent.origin, parent.magnitude
+    absent = {trace.station for trace in template.traces if trace.channel not in amplitudes}
     return Event(
         event_id=f"{moment}-{parent.event_id}",
         onset_ns=parent.onset_ns + shift_ns,
@@ -32,9 +30,21 @@ def matched_event(
         n_stations=len(stations),
         classification=label and Classification(label.label, note=label.note),
         origin=place and _inherited(place, shift_ns),
-        match=TemplateMatch(parent.event_id, score, len(amplitudes), float(np.median(amplitudes))),
-        missing_stations=tuple(sorted({t.station for t in placed.template.traces} - stations)),
+        match=TemplateMatch(parent.event_id, score, len(amplitudes), ratio),
+        missing_stations=tuple(sorted(absent - stations.keys())),
+        magnitude=size and _scaled(size, ratio, map(median, stations.values())),
     )
+
+
+def _scaled(size: Magnitude, ratio: float, by_station: Iterable[float]) -> Magnitude | None:
+    """A station whose own ratio is not positive has no logarithm, and is not counted."""
+    if ratio <= 0:
+        return None
+    logs, spread = [math.log10(own) for own in by_station if own > 0], None
+    if len(logs) > 1:
+        middle = median(logs)
+        spread = _MAD_TO_DEVIATION * median(abs(value - middle) for value in logs)
+    return Magnitude(size.value + math.log10(ratio), size.type, spread, len(logs))
 
 
 def _inherited(origin: Origin, shift_ns: int) -> Origin:
