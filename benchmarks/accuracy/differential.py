@@ -41,7 +41,7 @@ def main():
     print("| Data | Pairs | Times | Median | 95% | Largest | Under 0.1 | Under 1 |")
     print("|---" * 8 + "|")
     ground = ground_of(cluster.STATIONS, cluster.SETTINGS)
-    for amplitude in (30, 10, 3):
+    for amplitude in (100, 30, 10, 3):
         quakes, events = cluster.cluster(40, amplitude)
         waveforms = Waveforms(cluster.recordings(quakes, "ZNE"))
         pairs = list(differential_times(events, waveforms, ground, cluster.SETTINGS.band))

@@ -111,7 +111,8 @@ def _datum_km(events: Sequence[Event]) -> float:
 
 def _short_name(station: Station, taken: Iterable[str]) -> str:
     """Its own code if that fits and is free. A station that has moved is another station."""
-    code, used = re.sub("[^A-Z0-9]", "", station.station.upper()) or "S", set(taken)
+    code, used = re.sub("[^A-Z0-9]", "", station.station.upper()), set(taken)
+    code = code.ljust(3, "X")  # GrowClust takes two letters for a network's code
     suffixes = (str(number) if number > 1 else "" for number in count(1))
     names = (code[: _NAME_LENGTH - len(suffix)] + suffix for suffix in suffixes)
     return next(name for name in names if name not in used)

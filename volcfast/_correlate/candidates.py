@@ -94,7 +94,7 @@ def choose_matches(
     found: Sequence[tuple[Search, np.ndarray]], mad: float, separation: int
 ) -> list[Candidate]:
     """In time order, the searches' peaks that are above their threshold, and not close to a
-    stronger one that was kept."""
+    stronger one that was kept. Nothing displaces a peak of infinite strength."""
     return sorted(_strongest_first(found, mad, separation), key=lambda candidate: candidate.slot)
 
 
@@ -106,8 +106,12 @@ def _strongest_first(
     order = np.lexsort((peaks[:, TEMPLATE], peaks[:, SLOT], -peaks[:, STRENGTH]))
     slots, claimed = peaks[order, SLOT].astype(np.int64), np.zeros(found[0][0].slots, bool)
     thresholds: dict[tuple[Search, int], Threshold] = {}
-    at = -1
-    while (at := next_unclaimed(slots, at + 1, claimed)) < len(slots):
+    at, certain = -1, np.isinf(peaks[:, STRENGTH]).sum()
+    while (at := at + 1 if at + 1 < certain else next_unclaimed(slots, at + 1, claimed)) < len(
+        slots
+    ):
+        if 0 < at < certain and slots[at] == slots[at - 1]:  # an event that is listed twice
+            continue
         strength, slot, template, score, level = peaks[order[at]].tolist()
         slot, key = int(slot), (found[owners[order[at]]][0], int(template))
         if mad and key not in thresholds:

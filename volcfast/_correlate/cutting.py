@@ -5,6 +5,7 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
@@ -39,6 +40,7 @@ _LEAST_SEARCH_S = 3.0
 _NEAR, _FAR = (0.9, 1.1), (0.55, 1.6)  # true over predicted travel times
 _FARTHEST_PICK_NS = 600 * SECOND
 _SETTLING_PERIODS = 2
+_SHARED = 0.2  # of a window, at most, with its neighbour's
 
 _log = logging.getLogger(__name__)
 
@@ -57,9 +59,9 @@ def cut_templates(
     A channel's window opens just before the event's arrival, and is moved back if another event
     would come into it. With `stations`, the arrival is the onset near the time that the origin
     predicts, and picks are not used. Otherwise it is the station's pick, or else the strongest
-    window within 3 s of the event, or two template lengths if that is more. Weak, clipped and gapped
-    windows are left out, and so is an event that is left with fewer than three stations where
-    there were that many.
+    window within 3 s of the event, or two template lengths if that is more. Weak, clipped and
+    gapped windows are left out, and so is an event that is left with fewer than three stations
+    where there were that many.
 
     Args:
         events: From `read_catalog`.
@@ -96,6 +98,7 @@ def cut_templates(
         next_ns = onsets[later] if later < len(onsets) else None
         if template := cutter.cut(event, channels, read, next_ns):
             templates.append(template)
+    templates = list(_apart(templates))
     if not ground.inventory.stations:
         _warn_of_unmatched_picks(ordered, channels)
     if not templates:
@@ -160,6 +163,9 @@ class EventCutter:
 
     def cut_each(self, events: Iterable[Event], waveforms: Waveforms) -> Iterator[Template]:
         """The templates of events that come in time order, each read when it is asked for."""
+        return _apart(self._cut_each(events, waveforms))
+
+    def _cut_each(self, events: Iterable[Event], waveforms: Waveforms) -> Iterator[Template]:
         channels = {segment.channel for segment in usable_segments(waveforms, self._band)}
         for event, following in pairwise(chain(events, [None])):
             assert event is not None
@@ -179,7 +185,7 @@ class EventCutter:
     def _filter_into(self, row: np.ndarray, first: int, block: Block) -> None:
         """As `filtered` does, but several times sooner, since the block has no flaws."""
         own, down, up = _steps(block.sampling_rate, self.sampling_rate)
-        slot = _slot(own, block.start_ns)
+        slot = own.slot(block.start_ns)
         skipped = -slot % down  # on to a time that both grids have
         if len(block.samples) <= skipped:
             return
@@ -265,7 +271,7 @@ class _Cutter:
             [plan.expected[channel] for channel in found],
             plan.origin,
             is_origin_known=plan.is_origin_known,
-            next_after=None if delay_ns is None else _slot(self._grid, _to_microseconds(delay_ns)),
+            next_after=None if delay_ns is None else self._slot(delay_ns),
         )
         traces = []
         for (channel, (samples, blocks)), start in zip(found.items(), starts, strict=True):
@@ -276,9 +282,7 @@ class _Cutter:
             span = trace.start_ns, trace.end_ns
             if not any(is_clipped(block.cut(*span).samples) for block in blocks):
                 traces.append(trace)
-        if len({trace.station for trace in traces}) < min(3, len(set(map(station_of, found)))):
-            return None
-        return Template(event, self._band, tuple(traces))
+        return Template(event, self._band, tuple(traces)) if _are_enough(traces, found) else None
 
     def latest_ns(self, event: Event, channels: Sequence[str]) -> int:
         """No later sample bears on the event's template."""
@@ -323,13 +327,34 @@ class _Cutter:
         return Expected(near, far, origin + round(p), max(wait, 0))
 
     def _slot(self, time_ns: int) -> int:
-        return _slot(self._grid, _to_microseconds(time_ns))
+        return self._grid.slot(_to_microseconds(time_ns))
 
 
-def _slot(grid: Grid, time_ns: int) -> int:
-    """`Grid.slot` without the cost of fractions."""
-    unit = grid.rate.denominator * SECOND
-    return (int(time_ns) * grid.rate.numerator + unit * 499 // 1000) // unit
+def _apart(templates: Iterable[Template]) -> Iterator[Template]:
+    """Without the windows that overlap the last event's. That would have made way, had the later
+    event shown through its coda."""
+    last = None
+    for template in templates:
+        if last and last.event.onset_ns != template.event.onset_ns:
+            taken = {trace.channel: trace for trace in last.traces}
+            free = tuple(t for t in template.traces if not _overlaps(t, taken.get(t.channel)))
+            if not _are_enough(free, (trace.channel for trace in template.traces)):
+                continue
+            template = replace(template, traces=free)
+        yield (last := template)
+
+
+def _overlaps(trace: Block, other: Block | None) -> bool:
+    """By more than the quiet before an arrival can explain."""
+    if other is None:
+        return False
+    shared_ns = min(trace.end_ns, other.end_ns) - max(trace.start_ns, other.start_ns)
+    return shared_ns > _SHARED * (trace.end_ns - trace.start_ns)
+
+
+def _are_enough(traces: Sequence[Block], channels: Iterable[str]) -> bool:
+    """Three stations, where there were that many."""
+    return len({t.station for t in traces}) >= min(3, len(set(map(station_of, channels))))
 
 
 def _to_microseconds(time_ns: int) -> int:

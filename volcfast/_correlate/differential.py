@@ -32,6 +32,7 @@ _LEAD, _LENGTH, _LARGEST_LAG = 2, 7, 4
 _SHORTEST_P = 1  # from P to S; with less, the P window would time the S wave
 
 _SETTLING_PERIODS = 4  # of the filter's slowest time scale
+_S_OVER_CODA = 9.0  # in energy, on a vertical
 _OVER_RIVAL = 0.1  # by which the peak must beat any other crest
 _AGREEMENT = 0.05  # periods, between the lags found with each event as the template
 _FEWEST_TIMES = 4  # a pair has three coordinates and an origin time to find
@@ -169,8 +170,14 @@ class _Windows:
             if is_horizontal or not has_horizontals[block.station]:
                 phases.append(("S", travel.s_s, self._length))
             for phase, travel_s, length in phases:
-                if trace := self._filtered(block, event.time_ns + to_ns(travel_s - before_s)):
+                trace = self._filtered(block, event.time_ns + to_ns(travel_s - before_s))
+                if trace and (phase == "P" or is_horizontal or self._leaps(trace.samples)):
                     yield (block.channel, phase, travel.station), length, trace
+
+    def _leaps(self, wide: np.ndarray) -> bool:
+        """Whether S stands far above the coda of P, whose time it would otherwise borrow."""
+        energy = np.square(wide[self._lag :][: self._length], dtype=float)
+        return energy[self._lead :].mean() > _S_OVER_CODA * energy[: self._lead // 2].mean()
 
     def _filtered(self, block: Block, start_ns: int) -> Block | None:
         """The wide window from about a time on, with the true time of its first sample."""
@@ -202,8 +209,8 @@ def _resampled_rate(from_rate: float, to_rate: float) -> float:
 def clear_peaks(functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The fractional index and the height of each row's highest point.
 
-    The height is 0 where it is at an end, where another crest comes near it or where a trough is deeper,
-    since a cycle may then have been skipped.
+    The height is 0 where it is at an end, where another crest comes near it or where a trough is
+    deeper, since a cycle may then have been skipped.
     """
     rows, top = np.arange(len(functions)), functions[:, 1:-1].argmax(axis=1) + 1
     left, middle, right = (functions[rows, top + step].astype(float) for step in (-1, 0, 1))

@@ -35,6 +35,14 @@ class Expected(NamedTuple):
     likeliest: int | None = None
     wait: int = 0
 
+    def stretched(self, origin: int, factor: float) -> "Expected":
+        """The same with a travel time so many times as long."""
+        if self.likeliest is None:
+            return self
+        shift = round((factor - 1) * (self.likeliest - origin))
+        near = self.near[0] + shift, self.near[1] + shift
+        return Expected(near, self.far, self.likeliest + shift, self.wait)
+
 
 class Energies:
     """Running mean squares of samples (channels, n), in which NaN is missing.
@@ -108,7 +116,7 @@ def place_windows(
     A window opens just before the arrival. If another event would come into it, it is moved back
     to end before that. `next_after` is how much later the next listed event is.
     """
-    onsets = _onsets(energies, expected)
+    expected, onsets = _onsets(energies, expected, origin)
     known = [
         each.likeliest if at is None else at for at, each in zip(onsets, expected, strict=True)
     ]
@@ -119,7 +127,9 @@ def place_windows(
     votes = {
         row: (at, leap)
         for row, (at, leap) in enumerate(zip(onsets, leaps, strict=True))
-        if at is not None and leap is not None and energies.is_clear(row, at, leap)
+        if at is not None
+        and leap is not None
+        and _is_own_onset(energies, row, expected[row], at, leap)
     }
     if len(votes) < max(_LEAST_VOTES * len(expected), min(_FEWEST_VOTES, len(expected))):
         votes = {}
@@ -155,18 +165,36 @@ def place_windows(
     return [start_of(row) for row in range(len(expected))]
 
 
-def _onsets(energies: Energies, expected: Sequence[Expected]) -> list[int | None]:
-    """Those near the expected times, unless most channels have theirs only further off."""
+def _onsets(
+    energies: Energies, expected: Sequence[Expected], origin: int
+) -> tuple[Sequence[Expected], list[int | None]]:
+    """Each channel's onset near its expected time. The travel times are first stretched by one
+    factor if more channels then have one, as when the velocities are wrong."""
 
-    def within(spans: list[tuple[int, int]]) -> list[int | None]:
-        return [energies.first(energies.onsets, row, *span) for row, span in enumerate(spans)]
+    def near(candidates: Sequence[Expected]) -> list[int | None]:
+        return [energies.first(energies.onsets, n, *each.near) for n, each in enumerate(candidates)]
 
-    near = within([each.near for each in expected])
-    found = len(near) - near.count(None)
-    if 2 * found >= len(near):
-        return near
-    far = within([each.far for each in expected])
-    return far if len(far) - far.count(None) > 2 * found else near
+    onsets, ratios = near(expected), []
+    if None in onsets:
+        for row, each in enumerate(expected):
+            is_timed = each.likeliest is not None and each.likeliest > origin
+            if is_timed and (at := energies.first(energies.onsets, row, *each.far)):
+                ratios.append((at - origin) / ((each.likeliest or 0) - origin))
+    if len(ratios) < _FEWEST_VOTES:
+        return expected, onsets
+    factor = median(ratios)
+    stretched = [each.stretched(origin, factor) for each in expected]
+    others = near(stretched)
+    return (stretched, others) if others.count(None) < onsets.count(None) else (expected, onsets)
+
+
+def _is_own_onset(energies: Energies, row: int, expected: Expected, onset: int, end: int) -> bool:
+    """With no travel time, an onset on a channel that was already shaking may be a late wave of
+    an earlier event."""
+    first = expected.near[0]
+    if expected.likeliest is None and energies.is_clear(row, first - 2 * energies.short, first):
+        return False
+    return energies.is_clear(row, onset, end)
 
 
 def _foreign_leap(

@@ -25,8 +25,10 @@ from volcfast._correlate.search import Search, Workspace
 from volcfast._correlate.templates import Template, check_templates
 from volcfast._sources.traces import as_block, is_trace, own_copy
 from volcfast._sources.waveforms import Waveforms
+from volcfast_kernels.correlate.peaks import SCORE, SLOT, STRENGTH, TEMPLATE
 
 _SPAN = 1 << 16  # samples in the default window
+_ITSELF = 0.99  # the least score of a template on its own event
 _LONGEST_SPAN = 1 << 22
 _SAMPLES_PER_THREAD = 1 << 18  # copying fewer does not repay starting one
 _EARLIEST_NS = -(2**63)
@@ -51,7 +53,8 @@ class TemplateScanner:
             0 leaves `min_score` as an absolute threshold.
         min_score: The lowest score that counts.
         min_channels: The fewest live channels that count, for templates that have that many.
-        separation_s: Of matches closer than this, by any templates, only the best is kept.
+        separation_s: Of matches closer than this, by any templates, only the best is kept,
+            though every template's own event is.
             By default it is the lower quartile of the times that templates span across the network.
         window_s: By default 65,536 samples. A match is reported when its window is complete.
         threads: How many to use; by default one per core.
@@ -217,6 +220,7 @@ class TemplateScanner:
         for templates, screen in self._sets:
             search = Search(templates, screen, data, self._before + self._after, workspace, threads)
             found.append((search, search.peaks(self._criteria.mad, self._criteria.min_score)))
+            self._mark_own_events(*found[-1], start)
         for peak in choose_matches(found, self._criteria.mad, self._separation):
             template = peak.search.templates.members[peak.template].template
             shift_ns = grid.time(start + peak.slot - grid.slot(template.event.time_ns))
@@ -225,6 +229,13 @@ class TemplateScanner:
             matches.append(_Match(start + peak.slot, peak.strength, event))
         self._workspaces.append(workspace)
         return matches
+
+    def _mark_own_events(self, search: Search, peaks: np.ndarray, start: int) -> None:
+        """Where a template finds itself there is an event, however near another is."""
+        for row in np.flatnonzero(peaks[:, SCORE] > _ITSELF):
+            event = search.templates.members[int(peaks[row, TEMPLATE])].template.event
+            if start + int(peaks[row, SLOT]) == self._grid.slot(event.time_ns):
+                peaks[row, STRENGTH] = math.inf
 
     def _window_data(
         self, window: int, blocks: Sequence[Block], threads: int
@@ -251,7 +262,8 @@ class TemplateScanner:
     def _settle(self, matches: list[_Match], end_slot: int) -> list[Event]:
         """Decluster across the edge between two windows, and hold back a match near the next."""
         held, self._held = self._held, None
-        if held and matches and matches[0].slot - held.slot < self._separation:
+        rivals = held and matches and min(held.strength, matches[0].strength) < math.inf
+        if held and rivals and matches[0].slot - held.slot < self._separation:
             matches[0] = max(held, matches[0], key=attrgetter("strength"))
         elif held:
             matches.insert(0, held)

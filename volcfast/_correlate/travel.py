@@ -48,7 +48,7 @@ class TravelTimes:
         if network is None:
             return {}
         # Rounded as in a CSV, so that every form of a catalogue gives the same times.
-        place = network.frame.to_km(round(origin.latitude, 6), round(origin.longitude, 6))
+        place = network.frame.point_to_km(round(origin.latitude, 6), round(origin.longitude, 6))
         if origin.depth_km is None:
             depths = [network.surface_km + each * network.aperture_km for each in _UNKNOWN_DEPTHS]
         else:

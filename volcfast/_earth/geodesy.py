@@ -47,6 +47,16 @@ class LocalFrame:
         chord = _position(latitude, longitude) - _position(self.latitude, self.longitude)
         return (chord * eastward).sum(axis=-1), (chord * northward).sum(axis=-1)
 
+    def point_to_km(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """`to_km` of one point, many times sooner."""
+        lat, lon = math.radians(latitude), math.radians(longitude)
+        across, z = math.cos(lat), math.sin(lat) * _AXIS_RATIO**2
+        scale = _EQUATORIAL_RADIUS_KM / math.hypot(across, z / _AXIS_RATIO)
+        point = scale * across * math.cos(lon), scale * across * math.sin(lon), scale * z
+        centre, axes = _centre_and_axes(self)
+        east, north, _ = (axes @ (point - centre)).tolist()
+        return east, north
+
     def to_degrees(self, east: ArrayLike, north: ArrayLike) -> tuple[Any, Any]:
         """(latitude, longitude) of points: the exact inverse of `to_km`."""
         if not (isinstance(east, float) and isinstance(north, float)):  # floats are far quicker
@@ -69,6 +79,12 @@ def rough_distance_km(one: tuple[float, float], other: tuple[float, float]) -> f
     across = math.cos(math.radians(one[0])) * math.cos(math.radians(other[0]))
     chord = math.sqrt(math.sin(north / 2) ** 2 + across * math.sin(east / 2) ** 2)
     return 2 * 6371.0 * math.asin(min(chord, 1.0))
+
+
+@lru_cache(maxsize=64)
+def _centre_and_axes(frame: LocalFrame) -> tuple[np.ndarray, np.ndarray]:
+    place = frame.latitude, frame.longitude
+    return _position(*place), np.array(_axes(*place))
 
 
 @lru_cache(maxsize=64)
