@@ -1,7 +1,6 @@
 """Differential travel times of neighbouring events, by correlation."""
 
 import math
-from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -107,9 +106,10 @@ class _Windows:
         return max(limit_bytes // (16 * self._size * rows), 2)
 
     def cut(self, event: Event) -> _Cut:
-        rows, starts_s, lengths, traces = {}, [], [], []
+        rows: dict[tuple[str, str, Station], int] = {}
+        starts_s, lengths, traces = [], [], []
         for key, length, trace in self._traces(event):
-            rows[key] = len(traces)
+            rows[key] = len(rows)
             starts_s.append((trace.start_ns - event.time_ns) / SECOND)
             lengths.append(length)
             traces.append(trace.samples / np.abs(trace.samples).max())
@@ -117,8 +117,10 @@ class _Windows:
         narrow = wide[:, self._lag :] * (np.arange(self._width - self._lag) < np.c_[lengths])
         narrow /= np.linalg.norm(narrow, axis=1, keepdims=True)
         energies = np.pad(np.square(wide, dtype=float).cumsum(axis=1), ((0, 0), (1, 0)))
-        spectra = (np.fft.rfft(each, self._size).astype(np.complex64) for each in (narrow, wide))
-        return _Cut(rows, np.array(starts_s), np.array(lengths, int), *spectra, energies)
+        spectra = [np.fft.rfft(each, self._size).astype(np.complex64) for each in (narrow, wide)]
+        return _Cut(
+            rows, np.array(starts_s), np.array(lengths, int), spectra[0], spectra[1], energies
+        )
 
     def compare(self, one: _Cut, other: _Cut, least_correlation: float) -> list[DifferentialTime]:
         """Each station's best channel for each phase, if both events find the same clear peak."""
@@ -158,16 +160,15 @@ class _Windows:
         last_s = max(each.s_s for each in travels.values()) + self._width / self._rate
         channels = [each for each in self._channels if station_of(each) in travels]
         span = event.time_ns + to_ns(first_s), event.time_ns + to_ns(last_s)
-        blocks, has_horizontals = self._waveforms.read(*span, channels), defaultdict(bool)
-        for block in blocks:
-            has_horizontals[block.station] |= block.channel in self._horizontals
+        blocks = self._waveforms.read(*span, channels)
+        with_horizontals = {each.station for each in blocks if each.channel in self._horizontals}
         for block in (each for each in blocks if each.sampling_rate > 2 * self._band[1]):
             travel, is_horizontal = travels[block.station], block.channel in self._horizontals
             phases, gap_s = [], travel.s_s - travel.p_s
             if not is_horizontal and gap_s >= _SHORTEST_P * self._period_s:
                 before_its_s = self._lead + round(gap_s * self._rate)
                 phases.append(("P", travel.p_s, min(self._length, before_its_s)))
-            if is_horizontal or not has_horizontals[block.station]:
+            if is_horizontal or block.station not in with_horizontals:
                 phases.append(("S", travel.s_s, self._length))
             for phase, travel_s, length in phases:
                 trace = self._filtered(block, event.time_ns + to_ns(travel_s - before_s))

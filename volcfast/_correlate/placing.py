@@ -18,6 +18,7 @@ _RISE = 2.0  # of a window's peak over what came before, unlike in an earlier ev
 _S_OVER_P = (1.5, 2.2)  # the travel times at which a leap is the event's own S wave
 _LEAST_VOTES = 1 / 3  # the share of the channels that show a neighbour to all
 _FEWEST_VOTES = 3
+_FAINTEST = 1e-100  # stands for the noise of a channel that has none
 
 
 class Expected(NamedTuple):
@@ -56,12 +57,13 @@ class Energies:
 
     def __init__(self, samples: np.ndarray, length: int, short: int) -> None:
         self.length, self.short, self.count = length, short, samples.shape[1]
-        missing = np.isnan(samples)
+        missing, squares = np.isnan(samples), np.square(samples, dtype=float)
+        squares[missing] = 0
         self._sums = np.zeros((len(samples), self.count + 1))
-        np.cumsum(np.where(missing, 0, np.square(samples, dtype=float)), 1, out=self._sums[:, 1:])
-        self.ahead, self._sustained, self.windows = map(self._means, (short, 2 * short, length))
+        squares.cumsum(axis=1, out=self._sums[:, 1:])
+        self.ahead, sustained, self.windows = map(self._means, (short, 2 * short, length))
         self.behind = np.full_like(self.ahead, np.inf)
-        self.behind[:, 2 * short :] = self._sustained[:, : -2 * short]
+        self.behind[:, 2 * short :] = sustained[:, : -2 * short]
         for row in np.flatnonzero(missing.any(axis=1)).tolist():
             holes = np.append(0, np.cumsum(missing[row]))
             self.windows[row, : self.count + 1 - length][holes[length:] > holes[:-length]] = 0
@@ -70,8 +72,8 @@ class Energies:
         ranked = np.sort(self.windows[:, :: max(length // 8, 1)])
         empty = (ranked <= 0).sum(axis=1)
         quartiles = np.minimum(empty + (ranked.shape[1] - empty) // 4, ranked.shape[1] - 1)
-        self.noise = ranked[np.arange(len(ranked)), quartiles]
-        loud = self._sustained > _CLEAR * self.noise[:, None]
+        self.noise = np.maximum(ranked[np.arange(len(ranked)), quartiles], _FAINTEST)
+        loud = sustained > _CLEAR * self.noise[:, None]
         self.onsets = loud & (self.ahead > _CLEAR * self.behind)
         self.leaps = loud & (self.ahead > _FOREIGN * self.behind)
 
@@ -93,7 +95,7 @@ class Energies:
             return None
         rise = row, slice(first + at, first + at + self.short + 1)
         floor = self.behind[rise] + self.noise[row]
-        return first + at + int((self.ahead[rise] / floor).argmax()) if floor.all() else first + at
+        return first + at + int((self.ahead[rise] / floor).argmax())
 
     def _means(self, span: int) -> np.ndarray:
         means = np.zeros((len(self._sums), self.count))

@@ -57,8 +57,8 @@ class TravelTimes:
         times = [network.travel_times(paths, np.array([*place, depth])) for depth in depths]
         means = ((times[0] + times[-1]) / 2).tolist()
         doubts = (abs(times[0] - times[-1]) / 2).tolist()
-        rows = zip(codes, network.stations, means[::2], means[1::2], doubts[::2], strict=True)
-        return {code: Travel(*row) for code, *row in rows if row[2] < _LONGEST_S}
+        travels = map(Travel, network.stations, means[::2], means[1::2], doubts[::2])
+        return {code: t for code, t in zip(codes, travels, strict=True) if t.s_s < _LONGEST_S}
 
     def _place(self, channels: tuple[str, ...], time_ns: int) -> tuple[list[str], Network | None]:
         placed = self._ground.place(channels, time_ns)
