@@ -6,7 +6,7 @@ import pytest
 from tests.reference import correlation as reference
 from volcfast import InputError
 from volcfast._correlate.cutting import cut_templates
-from volcfast._correlate.families import find_families, network_similarity
+from volcfast._correlate.families.all_pairs import find_families, network_similarity
 
 
 @pytest.fixture(scope="module")

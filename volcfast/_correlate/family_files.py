@@ -7,7 +7,7 @@ import numpy as np
 
 from volcfast._core.atomic import replacing
 from volcfast._core.time import format_time
-from volcfast._correlate.families import Grouping
+from volcfast._correlate.families.all_pairs import Grouping
 from volcfast._sources.writing import write_waveforms
 from volcfast._tables.writer import write_table
 

@@ -6,7 +6,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from volcfast._correlate.families import Grouping
+from volcfast._correlate.families.all_pairs import Grouping
 
 _MOST_ROWS = 30  # families in a figure that gives each a row
 _MOST_PIXELS = 1500

@@ -35,7 +35,7 @@ def command(
     """
     from volcfast._catalog.reading import read_catalog
     from volcfast._correlate.cutting import cut_templates
-    from volcfast._correlate.families import check_event_count, find_families
+    from volcfast._correlate.families.all_pairs import check_event_count, find_families
     from volcfast._correlate.family_files import write_families
     from volcfast._report import family_figures as figures
     from volcfast._sources.waveforms import Waveforms

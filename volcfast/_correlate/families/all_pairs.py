@@ -10,12 +10,12 @@ from scipy.spatial.distance import squareform
 
 from volcfast._core.block import Block
 from volcfast._core.errors import InputError
+from volcfast._correlate.families.index import FULL_TRUST_STATIONS
 from volcfast._correlate.mncc import mncc_matrix, mncc_peaks
 from volcfast._correlate.signals import standardized
 from volcfast._correlate.templates import Template, channel_weights
 
 MOST_EVENTS = 10_000  # about 3 GB while they are compared and clustered
-_FULL_TRUST_STATIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def network_similarity(templates: Sequence[Template], threads: int | None = None
         pairs, votes = np.ix_(numbers, numbers), np.outer(roots, roots)
         total[pairs] += votes * mncc_matrix(traces, threads=threads)
         shared[pairs] += votes
-    stations = np.minimum(shared.diagonal(), _FULL_TRUST_STATIONS)
+    stations = np.minimum(shared.diagonal(), FULL_TRUST_STATIONS)
     total /= np.maximum(shared, np.minimum.outer(stations, stations), out=shared)
     return total
 

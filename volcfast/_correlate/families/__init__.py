@@ -1,0 +1,1 @@
+"""Families of similar events: from all pairs at once, or event by event at a bounded cost."""
