@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.speed.test_correlation_scale import network_hour, network_templates, noise
-from volcfast import TemplateScanner, denoise, gcc_delays, match_templates, mncc_matrix
+from benchmarks.speed.test_correlation_scale import noise
+from volcfast import denoise, gcc_delays, match_templates, mncc_matrix
 from volcfast._core.threads import thread_count
 
 
@@ -28,11 +28,6 @@ def sliding_job():
     return lambda threads: match_templates(data, templates, threads=threads)
 
 
-def scan_job():
-    templates, blocks = network_templates(), network_hour(1) + network_hour(2)
-    return lambda threads: TemplateScanner(templates, threads=threads).push(blocks)
-
-
 @pytest.mark.skipif(thread_count(None) < 2, reason="there is one core")
 @pytest.mark.parametrize(
     ("make", "title", "target"),
@@ -41,7 +36,6 @@ def scan_job():
         (mncc_job, "MNCC matrix", 1.7),
         (gcc_job, "GCC-ML", 1),
         (sliding_job, "Sliding correlation", 1),
-        (scan_job, "Network scan", 1),
     ],
 )
 def test_two_threads(race, make, title, target):

@@ -6,7 +6,8 @@ import pytest
 
 from tests.reference.correlation import sliding_pearson
 from volcfast import InputError, TemplateScanner
-from volcfast._core.time import DAY
+from volcfast._core.event import Magnitude
+from volcfast._core.time import DAY, SECOND
 from volcfast._correlate.cutting import cut_templates
 from volcfast._correlate.scanner import scan_waveforms
 from volcfast._denoise.filters import bandpass
@@ -88,6 +89,83 @@ def test_adjoining_intervals_give_each_event_once(swarm, templates, cut_s):
         for event in found
     ]
     assert events == scan(templates, swarm.blocks)
+
+
+def seconds_of(blocks, first_ns, last_ns):
+    """Yield (time reached, one-second packets)."""
+    for start_ns in range(first_ns, last_ns, SECOND):
+        yield start_ns + SECOND, [block.cut(start_ns, start_ns + SECOND) for block in blocks]
+
+
+def test_the_matches_returned_are_those_before_the_decided_time(swarm, templates):
+    expected, scanner = scan(templates, swarm.blocks), TemplateScanner(templates, window_s=60)
+    events, decided = [], [scanner._decided_ns]
+    for until_ns, packets in seconds_of(swarm.blocks, swarm.at(-200), swarm.at(600)):
+        events += scanner.push(packets, until_ns)
+        decided.append(scanner._decided_ns)
+        assert events == [event for event in expected if event.time_ns < decided[-1]]
+        assert until_ns - 80 * SECOND < decided[-1] < until_ns  # also while there are no data
+    assert decided == sorted(decided)
+    assert swarm.at(59.99) in decided  # a match that was held for the next window
+
+
+@pytest.mark.parametrize("stop_s", [30, 70, 130, 190, 300])
+def test_a_run_resumes_from_the_decided_time_and_raw_samples(swarm, templates, stop_s):
+    first, second = (TemplateScanner(templates, window_s=60) for _ in range(2))
+    stop_ns = swarm.at(stop_s)
+    events = first.push([block.cut(0, stop_ns) for block in swarm.blocks], stop_ns)
+    second._resume(first._decided_ns)
+    kept_ns, _ = second.needed_times(first._decided_ns, stop_ns)
+    assert first._decided_ns - kept_ns < 70 * SECOND
+    for until_ns, packets in seconds_of(swarm.blocks, kept_ns, swarm.at(401)):
+        events += second.push(packets, until_ns)
+        assert second._decided_ns >= first._decided_ns
+    assert events + second.flush() == scan(templates, swarm.blocks)
+
+
+@pytest.mark.parametrize(("later_ns", "first"), [(0, 3), (1, 4)])
+def test_resuming_gives_no_earlier_match(swarm, templates, later_ns, first):
+    scanner = TemplateScanner(templates, window_s=60)
+    scanner._resume(swarm.events[3].time_ns + later_ns)
+    assert scanner.push(swarm.blocks) + scanner.flush() == scan(templates, swarm.blocks)[first:]
+
+
+@pytest.mark.parametrize("threads", [2, 3, 16])
+def test_threads_change_no_match(swarm, templates, threads):
+    many = templates[:1] * 20 + templates[1:]
+    assert scan(many, swarm.blocks, threads=threads) == scan(many, swarm.blocks, threads=1)
+
+
+def test_a_match_scales_its_templates_magnitude(swarm, templates):
+    sized = replace(templates[0].event, magnitude=Magnitude(2.0, "Md", 0.3, 9))
+    chosen = [replace(templates[0], event=sized), templates[1]]
+
+    def first_magnitude(gains):
+        blocks = [
+            replace(b, samples=b.samples * g) for b, g in zip(swarm.blocks, gains, strict=True)
+        ]
+        return scan(chosen, blocks, mad=0, min_score=0.3)[0].magnitude
+
+    for event in scan(chosen, swarm.blocks):
+        if event.match.template == "e1":
+            assert event.magnitude is None
+        else:
+            expected = 2 + np.log10(event.match.relative_amplitude)
+            assert event.magnitude.value == pytest.approx(expected)
+    size = first_magnitude([1, 10, 100, 1000])
+    assert (size.type, size.n_stations) == ("Md", 4)
+    assert (size.value, size.spread) == pytest.approx((2 + np.log10(55), 1.4826), abs=1e-4)
+    assert first_magnitude([1, 1, 1, -1]).n_stations == 3
+
+
+def test_a_ratio_that_is_not_positive_gives_no_magnitude(swarm, templates):
+    sized = replace(templates[0].event, magnitude=Magnitude(2.0))
+    template = replace(templates[0], event=sized, weights=(100, 1, 1, 1))
+    first = scan([template], changed(swarm.blocks, np.negative, slice(1, 4)), mad=0, min_score=0.9)[
+        0
+    ]
+    assert first.match.relative_amplitude < 0
+    assert first.magnitude is None
 
 
 def test_many_templates_on_two_threads_report_each_event_once(swarm, templates):

@@ -34,6 +34,49 @@ def sliding_pearson(data, template):
     return np.divide(windows @ unit(template), norms, np.zeros(len(norms)), where=norms > 0)
 
 
+def network_scores(data, traces, delays, weights, slots, fewest=1):
+    """A network template's (levels, scores) at each slot, NaN where too few channels are live.
+
+    All but `slots` have an item per channel. Slot i's window begins at sample i + delay.
+    """
+    r = np.array(
+        [
+            sliding_pearson(samples[delay:][: slots + len(trace) - 1], trace)
+            for samples, trace, delay in zip(data, traces, delays, strict=True)
+        ]
+    )
+    live = np.where(r != 0, np.array(weights, np.float64)[:, None], 0)
+    live[:, (r != 0).sum(axis=0) < fewest] = np.nan
+    sums = (live * r).sum(axis=0)
+    return sums / np.linalg.norm(live, axis=0), sums / live.sum(axis=0)
+
+
+def network_matches(levels, scores, mad, min_score):
+    """The slots of a template's peaks above a threshold that is taken from up to 4096 levels."""
+    sample = levels[~np.isnan(levels)]
+    if not len(sample):
+        return np.empty(0, int)
+    sample = sample[:: -(-len(sample) // 4096)]
+    median = np.quantile(sample, 0.5, method="higher")
+    threshold = median + mad * np.quantile(np.abs(sample - median), 0.5, method="higher")
+    padded = np.pad(np.nan_to_num(levels), 1, "edge")
+    crests = (levels >= padded[:-2]) & (levels >= padded[2:])
+    return np.flatnonzero(crests & (levels > (threshold if mad else 0)) & (scores >= min_score))
+
+
+def screened_sum(data, traces, delays, weights, slots):
+    """The weighted sum of correlations with data that are divided by their running norm."""
+    total = np.zeros(slots)
+    for samples, trace, delay, weight in zip(data, traces, delays, weights, strict=True):
+        length, at = len(trace), np.arange(len(samples))
+        windows = np.lib.stride_tricks.sliding_window_view(samples.astype(np.float64), length)
+        scales = 1 / (windows.std(axis=1) * np.sqrt(length))
+        gains = [scales.take(at - back, mode="clip") for back in (0, length // 2, length - 1)]
+        normalized = samples * np.mean(gains, axis=0)
+        total += weight * np.correlate(normalized, unit(trace))[delay:][:slots]
+    return total
+
+
 def gcc_function(x, y, weighting, size, max_lag, noise=None):
     """The published weightings, on the frequencies (k + 1/2) / size. `noise` is two stretches."""
     frequencies, n = (np.arange(size // 2) + 0.5) / size, len(x)

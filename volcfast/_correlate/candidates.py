@@ -10,11 +10,13 @@ import numpy as np
 from volcfast._core.errors import InputError
 from volcfast._correlate.search import Search
 from volcfast_kernels.correlate.peaks import SLOT, STRENGTH, TEMPLATE, next_unclaimed
+from volcfast_kernels.correlate.spread import extend_sample
 
 _MAD_SAMPLES = 4096  # neighbouring sums are alike, so more would add little
 _LEAST_MAD_SAMPLES = 64
 _FIRST_SAMPLES = 128
-_DOUBT = 4.7  # four standard errors of a MAD, as a share of it, times the root of its sample's size
+_STANDARD_ERRORS = 4
+_MEDIAN_ERROR, _MAD_ERROR = 1.86, 1.17  # of one Gaussian sample, in MADs
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,11 @@ class Threshold:
 
     def __init__(self, search: Search, template: int, multiple: float) -> None:
         self._search, self._template, self._multiple = search, template, multiple
+        self._known, self._low, self._high = 0, math.inf, math.inf
         slots = search.scored_slots(template)
-        self._levels = np.empty(0, np.float32)
-        self._low = self._high = math.inf
         if len(slots) >= _LEAST_MAD_SAMPLES:
             self._slots = slots[:: -(-len(slots) // _MAD_SAMPLES)]
+            self._levels = np.empty(len(self._slots), np.float32)
             self._thinning = 1 << (max(len(self._slots) // _FIRST_SAMPLES, 1).bit_length() - 1)
             self._add(self._slots[:: self._thinning])
 
@@ -70,23 +72,18 @@ class Threshold:
         return level > self._high
 
     def _add(self, slots: np.ndarray | range) -> None:
-        listed = (
+        own = (
             np.arange(slots.start, slots.stop, slots.step)
             if isinstance(slots, range)
             else slots.copy()
         )
-        sample = np.concatenate([self._levels, self._search.levels(self._template, listed)])
-        self._levels, middle = sample, len(sample) // 2
-        sample.partition(middle)
-        deviations = np.abs(sample - sample[middle])
-        deviations.partition(middle)
-        median, spread = float(sample[middle]), float(deviations[middle])
-        # The median's own error is a little larger than the MAD's.
-        doubt = _DOUBT * math.sqrt(1 / len(sample) - 1 / len(self._slots))
-        value, error = (
-            median + self._multiple * spread,
-            doubt * math.hypot(self._multiple, 1.6) * spread,
-        )
+        inputs = self._search.templates.network, self._search.recording, self._template, own
+        known, self._known = self._known, self._known + len(own)
+        scratch = np.empty(4 * self._known + 12, np.float32)
+        median, spread = extend_sample(*inputs, known, self._levels, scratch)
+        doubt = _STANDARD_ERRORS * math.sqrt(1 / self._known - 1 / len(self._slots))
+        error = doubt * spread * math.hypot(_MEDIAN_ERROR, _MAD_ERROR * self._multiple)
+        value = median + self._multiple * spread
         self._low, self._high = value - error, value + error
 
 

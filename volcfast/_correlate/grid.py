@@ -12,12 +12,13 @@ import numpy as np
 from volcfast._core.block import Block
 from volcfast._core.clock import BRIDGED_SAMPLES, nominal_rate
 from volcfast._core.time import SECOND, to_ns
-from volcfast._denoise.filters import bandpass
+from volcfast._denoise.filters import bandpass_row
 from volcfast._denoise.resampling import FINEST_RATIO, resample
 from volcfast._sources.flaws import find_flaws, runs_of, without_spikes
 
 _ROUNDING = 0.499  # not 0.5, where the samples of many a digitiser would sit on the fence
 _ROUNDING_NS = round(_ROUNDING * SECOND)  # at one slot a second
+_ORDER = 4
 _SETTLING_PERIODS = 2  # left out after a gap, while the filter rings
 _MARGIN_PERIODS = 8  # read before a stretch, so that the filter has forgotten its start
 
@@ -79,7 +80,7 @@ def filtered(
         raw = _laid_out(group, own, origin, own.slot(end_ns))
         settling = math.ceil(_SETTLING_PERIODS * _period_s(band) * grid.rate)
         for start, stop in _live_stretches(raw, rate):
-            samples = bandpass(raw[start:stop], rate, band)
+            samples = bandpass_row(raw[start:stop], rate, band, _ORDER)
             slot, samples = _regridded(samples, origin + start, own, grid)
             _paste(out, slot + settling - first, samples[settling:])
     return out
@@ -99,8 +100,9 @@ def _paste(out: np.ndarray, at: int, samples: np.ndarray) -> None:
 def _laid_out(blocks: list[Block], grid: Grid, first: int, last: int) -> np.ndarray:
     """The raw samples of slots [first, last), with NaN in the empty ones."""
     raw, interval = np.full(last - first, np.nan), (grid.time(first - 1), grid.time(last + 1))
+    rate = float(grid.rate)
     for block in (whole.cut(*interval) for whole in blocks):
-        samples, step = block.samples, grid.rate / block.sampling_rate
+        samples, step = block.samples, rate / block.sampling_rate
         position = grid.position(block.start_ns, first) + _ROUNDING
         if step == 1:
             _paste(raw, math.floor(position), samples)

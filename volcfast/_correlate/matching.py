@@ -30,22 +30,15 @@ class SlidingTemplates:
         standardize_into(templates, self._spectra, size // 2)
         sliding.transform_rows(self._spectra, self._plan)
 
-    def slide(
-        self,
-        data: np.ndarray,
-        out: np.ndarray,
-        starts: np.ndarray,
-        weights: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """Store template k's scores in `out` from flat element `starts[k]` on, or add them times
-        `weights[k]`. Returns which windows have a score; `out` is left alone for the others."""
+    def slide(self, data: np.ndarray, out: np.ndarray, starts: np.ndarray) -> None:
+        """Store template k's scores in `out` from flat element `starts[k]` on.
+
+        `out` is left alone where a window is flat or has a missing sample.
+        """
         room = self._spectra.shape[1] + LANES
         scratch = sliding.Scratch(*aligned_zeros((3, room)), *aligned_zeros((2, room), np.float64))
-        live = np.ones(len(data) - self.length + 1, bool)
-        factors = np.ones(len(starts), np.float32) if weights is None else weights
-        arguments = (self.length, self._spectra, starts, factors, weights is not None, self._plan)
-        sliding.slide(np.require(data, np.float64, ["C", "A", "W"]), *arguments, scratch, out, live)
-        return live
+        samples = np.require(data, np.float64, ["C", "A", "W"])
+        sliding.slide(samples, self.length, self._spectra, starts, self._plan, scratch, out)
 
 
 def match_templates(data: Any, templates: Any, *, threads: int | None = None) -> np.ndarray:

@@ -16,15 +16,14 @@ from volcfast_kernels.simd.vectors import LANES, aligned_zeros
 class Placed(NamedTuple):
     """A template on the grid."""
 
-    number: int
     template: Template
     delays: list[int]  # each trace's first slot, less the slot of the event's time
 
     @classmethod
-    def on(cls, grid: Grid, number: int, template: Template) -> "Placed":
+    def on(cls, grid: Grid, template: Template) -> "Placed":
         origin = grid.slot(template.event.time_ns)
         delays = [grid.slot(trace.start_ns) - origin for trace in template.traces]
-        return cls(number, template, delays)
+        return cls(template, delays)
 
     @property
     def length(self) -> int:

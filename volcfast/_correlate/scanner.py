@@ -42,8 +42,9 @@ class TemplateScanner:
     """Finds repeats of templates in continuous data: push blocks, get events.
 
     Each channel's Pearson r is shifted by the template's moveout, and the weighted mean over the
-    live channels is the score. Time is worked through in windows counted from 1970, each with its
-    own threshold, so neither the blocks' sizes nor where a run starts changes a match.
+    live channels is the score. A quick estimate of it shows where to compute it exactly. Time is
+    worked through in windows counted from 1970, each with its own threshold, so neither the blocks'
+    sizes, the threads nor where a run starts changes a match.
 
     Args:
         templates: From `cut_templates`, with one band and sampling rate.
@@ -72,7 +73,7 @@ class TemplateScanner:
         self._band, self._grid = check_templates(templates)
         self._criteria = Criteria(mad, min_score, min_channels)
         self._threads = thread_count(threads)
-        placed = [Placed.on(self._grid, *numbered) for numbered in enumerate(templates)]
+        placed = [Placed.on(self._grid, template) for template in templates]
         self._before = max(0, -min(min(each.delays) for each in placed))
         self._after = max(0, *(max(each.delays) + each.length for each in placed))
         extents = [max(each.delays) - min(each.delays) + each.length for each in placed]
@@ -216,7 +217,7 @@ class TemplateScanner:
         found, matches, grid = [], [], self._grid
         for templates, screen in self._sets:
             search = Search(templates, screen, data, self._before + self._after, workspace, threads)
-            found.append((search, search.peaks(self._criteria.mad, self._criteria.min_score)))
+            found.append((search, search.find_peaks(self._criteria.mad, self._criteria.min_score)))
         for peak in choose_matches(found, self._criteria.mad, self._separation):
             template = peak.search.templates.members[peak.template].template
             shift_ns = grid.time(start + peak.slot - grid.slot(template.event.time_ns))
@@ -273,13 +274,12 @@ def scan_waveforms(
     what one would. `options` go to `TemplateScanner`.
     """
     scanner = TemplateScanner(templates, **options)
-    start, end = (
-        (_EARLIEST_NS if start_ns is None else start_ns),
-        (2**63 if end_ns is None else end_ns),
-    )
+    start = _EARLIEST_NS if start_ns is None else start_ns
+    end = 2**63 if end_ns is None else end_ns
+    scanner._resume(start)
 
     def within(events: list[Event]) -> list[Event]:
-        return [event for event in events if start <= event.time_ns < end]
+        return [event for event in events if event.time_ns < end]
 
     channels = filter(scanner._known_as, waveforms.channels)
     for until_ns, blocks in waveforms.batches(*scanner.needed_times(start, end), channels):

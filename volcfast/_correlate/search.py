@@ -49,7 +49,7 @@ class Search:
         self.slots = width - margin
         self._ticks = self.slots // own_screen.step + 2
         bundles = -(-self._ticks // (own_screen.hop * screen.BUNDLE))
-        self._recording = network.Recording(
+        self.recording = network.Recording(
             *workspace.array((templates, "recording"), 2, rows, width + LANES)
         )
         self._transformed = screen.Transformed(
@@ -57,9 +57,11 @@ class Search:
             np.empty((rows, width // templates.length + 2, 2), np.int64),
         )
         map_in_threads(lambda thread: self._prepare(data, thread), range(threads), threads)
+        whole = (0, width - templates.length + 1)
+        self._unbroken = bool((self._transformed.runs[:, 0] == whole).all())
 
-    def peaks(self, mad: float, min_score: float) -> np.ndarray:
-        """Rows as from `find_peaks`. Ask before the workspace serves any other search."""
+    def find_peaks(self, mad: float, min_score: float) -> np.ndarray:
+        """Rows as from the kernel. Ask before the workspace serves any other search."""
         return np.concatenate(
             map_in_threads(
                 lambda thread: self._find(float(mad), float(min_score), thread),
@@ -70,8 +72,10 @@ class Search:
 
     def scored_slots(self, template: int) -> np.ndarray | range:
         """The slots at which a template has enough live channels."""
+        if self._unbroken:
+            return range(self.slots)
         own, entries = self.templates.network, self.templates.entries(template)
-        needed, changing = own.fewest[template], []
+        needed, changing = int(own.fewest[template]), []
         for row, delay, weight in zip(
             own.channels[entries].tolist(),
             own.delays[entries, template % LANES].tolist(),
@@ -82,19 +86,13 @@ class Search:
             if weight and first <= delay <= last - self.slots:
                 needed -= 1
             elif weight and first < last:
-                changing.append(self._recording.scales[row, delay : delay + self.slots])
+                changing.append(self.recording.scales[row, delay : delay + self.slots])
         if needed <= 0:
             return range(self.slots)
         counts = np.zeros(self.slots, np.int16)
         for scales in changing:
             counts += scales > 0
-        return np.flatnonzero(counts >= int(needed))
-
-    def levels(self, template: int, slots: np.ndarray) -> np.ndarray:
-        """The exact weighted sum of Pearson's r, over the live weights' root sum of squares."""
-        totals, levels = np.empty((len(slots) + 3, 4), np.float32), np.empty(len(slots), np.float32)
-        network.levels_at(self.templates.network, self._recording, template, slots, totals, levels)
-        return levels
+        return np.flatnonzero(counts >= needed)
 
     def amplitudes(self, template: int, slot: int) -> dict[str, float]:
         """Each live channel's size, relative to the template.
@@ -103,7 +101,7 @@ class Search:
         """
         own, entries = self.templates, self.templates.entries(template)
         products = np.empty(entries.stop - entries.start)
-        network.project(own.network, self._recording, template, slot, products)
+        network.project(own.network, self.recording, template, slot, products)
         rows, norms = own.network.channels[entries], own.norms[entries, template % LANES]
         return {
             own.channels[row]: product / norm
@@ -117,11 +115,11 @@ class Search:
         own, (step, hop, coarse, *_) = self.templates, self._screen
         plan, sums = make_plan(step * coarse.size // 2), np.zeros((4, own.length + LANES))
         room = (
-            (plan.size + 1) * POINT + self._recording.samples.shape[1] + (LANES + 1) * 2 * plan.size
+            (plan.size + 1) * POINT + self.recording.samples.shape[1] + (LANES + 1) * 2 * plan.size
         )
         scratch = self._workspace.array(("normalized", thread), room)
         for row in range(thread, len(own.channels), self._threads):
-            samples, scales = self._recording.samples[row], self._recording.scales[row]
+            samples, scales = self.recording.samples[row], self.recording.scales[row]
             spectra, runs = self._transformed.spectra[row], self._transformed.runs[row]
             if (given := data.get(own.channels[row])) is None:
                 samples[:] = scales[:] = spectra[:] = runs[0] = 0
@@ -151,7 +149,7 @@ class Search:
             array(("totals", thread), self.slots + 3, 4),
         )
         groups = np.arange(thread, len(own.groups) - 1, self._threads)
-        inputs = own, self._screen, self._recording, self._transformed, groups, self.slots
+        inputs = own, self._screen, self.recording, self._transformed, groups, self.slots
         room = self.slots
         while True:
             found = array(("peaks", thread), room, 5, dtype=np.float64)

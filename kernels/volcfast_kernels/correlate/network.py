@@ -137,21 +137,6 @@ def level_of(totals: Any, fewest: float) -> float:
 
 
 @kernel
-def levels_at(
-    network: Network,
-    recording: Recording,
-    template: int,
-    slots: np.ndarray,
-    totals: np.ndarray,
-    levels: np.ndarray,
-) -> None:
-    """One template's `levels` at `slots`. `totals` is (slots + 3, 4) scratch."""
-    add_up(network, recording, template, address(slots, 0), len(slots), address(totals, 0))
-    for i in range(len(slots)):
-        levels[i] = level_of(address(totals, 4 * i), network.fewest[template])
-
-
-@kernel
 def project(
     network: Network, recording: Recording, template: int, slot: int, products: np.ndarray
 ) -> None:

@@ -43,7 +43,7 @@ NOISE_TICKS = 2048  # at most so many give the screen's noise level
 
 _MAD_PER_ENVELOPE = 0.573  # Gaussian noise's median absolute deviation over its median envelope
 # Shares of the threshold, as the screen estimates it.
-_SCREENED = 0.6  # an envelope that reaches this is worth exact scores
+_SCREENED = 0.7  # an envelope that reaches this is worth exact scores
 _PLAUSIBLE = 0.8  # an exact score under this cannot reach the exact threshold
 _NEARLY_ONE = 1 - 1e-6
 

@@ -60,14 +60,21 @@ def _end_of_run(scales: np.ndarray, at: int, live: bool) -> int:
 
 @inline
 def _normalize(samples: Any, scales: Any, first: int, last: int, length: int, out: Any) -> None:
-    """Scale each sample of a run of windows as the window that is most nearly centred on it."""
-    half = length // 2
-    for i in range(first, first + half):
-        out[i] = samples[i] * scales[first]
-    for i in range(first, last):
-        out[i + half] = samples[i + half] * scales[i]
-    for i in range(last + half, last + length - 1):
-        out[i] = samples[i] * scales[last - 1]
+    """Give each sample of a run of windows the mean scale of those that it ends, centres and starts.
+
+    The centred one alone would hide a match from the screen when something louder follows it.
+    """
+    half, third, i = length // 2, np.float32(1 / 3), first
+    while i < last + length - 1:
+        if first + length <= i <= last - LANES:
+            total = load(scales, i - length + 1) + load(scales, i - half) + load(scales, i)
+            store(out, i, load(samples, i) * total * third)
+            i += LANES
+        else:
+            ending, centred = max(i - length + 1, first), min(max(i - half, first), last - 1)
+            scale = scales[ending] + scales[centred] + scales[min(i, last - 1)]
+            out[i] = samples[i] * scale * third
+            i += 1
 
 
 @kernel

@@ -132,23 +132,17 @@ def _store_past_cache(typing: Any, line: Any, value: Any) -> Any:
 
 
 @inline
-def _write_scores(
-    scratch: Scratch, count: int, weight: float, add: bool, out: np.ndarray, start: int
-) -> None:
+def _write_scores(scratch: Scratch, count: int, out: np.ndarray, start: int) -> None:
     lags, scales = address(scratch.lags, 0), address(scratch.scales, 0)
     target = address(out, start)
     head = min(count, -(int(out.ctypes.data) // 4 + start) % LANES)  # up to an aligned vector
     tail = head + (count - head) // LANES * LANES
     for i in range(head, tail, LANES):
         scores = minimum(maximum(load(lags, i) * load(scales, i), -1.0), 1.0)
-        if add:
-            store(target, i, load(target, i) + scores * weight)
-        else:
-            _store_past_cache(address(target, i), scores)
+        _store_past_cache(address(target, i), scores)
     for first, last in ((0, head), (tail, count)):
         for i in range(first, last):
-            score = min(max(lags[i] * scales[i], np.float32(-1)), np.float32(1))
-            target[i] = target[i] + score * weight if add else score
+            target[i] = min(max(lags[i] * scales[i], np.float32(-1)), np.float32(1))
 
 
 @kernel
@@ -157,32 +151,25 @@ def slide(
     length: int,
     templates: np.ndarray,
     starts: np.ndarray,
-    weights: np.ndarray,
-    add: bool,
     plan: FramePlan,
     scratch: Scratch,
     out: np.ndarray,
-    live: np.ndarray,
 ) -> None:
     """Correlate `templates`, the spectra of frames whose second half starts with `length` samples
     of zero mean and unit energy, with the windows of float64 `data`.
 
-    Template k's score for window i goes to flat element `starts[k] + i` of `out`: it is stored,
-    or with `add` weighted and added. `live[i]` is cleared, and `out` left alone, where window i
-    is flat or has a NaN.
+    Template k's score for window i goes to flat element `starts[k] + i` of `out`, which is left
+    alone where the window is flat or has a NaN.
     """
     frame, lags = address(scratch.frame, 0), address(scratch.lags, 0)
     first = 0
     while first + length <= len(data):
         rest, available = address(data, first), len(data) - first
         count = _unusable_windows(rest, available, length)
-        if count:
-            for i in range(first, min(first + count, len(live))):
-                live[i] = False
-        else:
+        if not count:
             count = _load_frame(rest, available, length, plan.bins, scratch)
             transform(frame, plan)
             for k in range(len(templates)):
                 correlate(frame, address(templates, 2 * plan.bins * k), lags, plan)
-                _write_scores(scratch, count, weights[k], add, out, starts[k] + first)
+                _write_scores(scratch, count, out, starts[k] + first)
         first += count
