@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from volcfast._core.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from volcfast._batch.families import find_families
     from volcfast._batch.run import run
     from volcfast._catalog.reading import read_catalog
     from volcfast._classify.model import Classifier
@@ -62,6 +63,7 @@ _HOMES = {
     "TemplateScanner": "_correlate.scanner",
     "cut_templates": "_correlate.cutting",
     "denoise": "_denoise.denoiser",
+    "find_families": "_batch.families",
     "gcc_delays": "_correlate.gcc",
     "match_templates": "_correlate.matching",
     "mncc_matrix": "_correlate.mncc",
@@ -94,6 +96,7 @@ __all__ = [
     "TemplateScanner",
     "cut_templates",
     "denoise",
+    "find_families",
     "gcc_delays",
     "match_templates",
     "mncc_matrix",

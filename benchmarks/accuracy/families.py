@@ -45,7 +45,7 @@ class KeepingAnalyst(Analyst):
 
     def analyse(self, window, expected):
         event = super().analyse(window, expected)
-        if cut := cut_surroundings(self, event, window):
+        if cut := cut_surroundings(self, event, window.traces):
             self.surroundings[event.event_id] = unpack_template(pack_template(cut))
         return event
 

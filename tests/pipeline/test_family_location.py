@@ -67,7 +67,7 @@ def located(analyst, repeats):
         Member(
             event,
             template,
-            unpack_template(pack_template(cut_surroundings(analyst, event, window))),
+            unpack_template(pack_template(cut_surroundings(analyst, event, window.traces))),
         )
         for event, window, template in repeats
     ]
@@ -114,6 +114,6 @@ def test_short_and_dead_channels_do_no_harm(analyst):
 
 def test_there_is_no_origin_without_stations_or_a_second_member(analyst):
     event, window, template = repeat(0)
-    assert cut_surroundings(Analyst(analyst.settings, []), event, window) is None
+    assert cut_surroundings(Analyst(analyst.settings, []), event, window.traces) is None
     assert located(analyst, [(event, window, template)]) is None
     assert locate_family(analyst, group_of(template).stack, []) is None

@@ -4,25 +4,26 @@ import hashlib
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from volcfast._archive.coverage import Coverage
 from volcfast._archive.day import DayJob, DayResult
-from volcfast._catalog.reading import read_catalog
 from volcfast._catalog.store import Store
 from volcfast._catalog.store_reader import StoreReader, Work
 from volcfast._core.errors import InputError
+from volcfast._core.event import Event
 from volcfast._core.progress import progress
 from volcfast._core.time import DAY, HOUR
 from volcfast._core.version import __version__
-from volcfast._correlate.cutting import cut_templates
-from volcfast._correlate.templates import Template
 from volcfast._earth.stations.inventory import Station
 from volcfast._sources.problems import raise_for_damage
 from volcfast._sources.sds import Archive, Index, date_of, fingerprint
 from volcfast._tables.printing import counted
 from volcfast._tables.values import parse_time
+
+_BY_EVENTS, _CHECKED_MATCHES = "events:", 100
 
 _log = logging.getLogger(__name__)
 
@@ -86,6 +87,7 @@ def plan_days(
     finished: Mapping[str, Work],
     *,
     redo: bool = False,
+    families: bool = False,
 ) -> tuple[list[DayJob], Tally]:
     """The days that are unfinished, whose input has changed or, if `redo`, that an earlier
     release made; and a count of the others.
@@ -102,10 +104,11 @@ def plan_days(
             bounds = max(day * DAY, span_ns.start), min((day + 1) * DAY, span_ns.stop)
             mark = fingerprint(files, archive.root, bounds, _places(stations, *bounds))
             # Releases without magnitudes marked no responses. Only --redo makes their days again.
-            marks = mark, f"{mark}+{_responses_mark(stations, *bounds)}"
+            full = f"{mark}+{_responses_mark(stations, *bounds)}"
+            marks = [f"{full}+cuts"] if families else [full, f"{full}+cuts", mark]
             if wanted or finished[name].fingerprint not in marks:
                 unlisted = bool(index.unlisted_around([day]))
-                jobs.append(DayJob(name, marks[1], *bounds, files, unlisted))
+                jobs.append(DayJob(name, marks[0], *bounds, files, unlisted))
             else:
                 tally.done += 1
                 tally.outdated += outdated
@@ -167,6 +170,7 @@ def store_days(results: Iterable[DayResult], total: int, store: Store, tally: Ta
             release = earlier.release if earlier and result.lost else __version__
             with store.transaction() as changes:
                 changes.replace_range(span_ns.start, span_ns.stop, result.events, result.amplitudes)
+                changes.add_repeats(result.cuts, {})
                 if not result.failure:
                     work = Work(job.fingerprint, release, result.coverage.to_json())
                     changes.finish_work(job.name, work)
@@ -190,16 +194,17 @@ def _count(result: DayResult, tally: Tally) -> None:
         tally.processed += 1
 
 
-def templates_from(catalog: Path, archive: Archive, band: tuple[float, float]) -> list[Template]:
-    """Cut a catalogue's events from the archive itself."""
-    events = read_catalog(catalog)
-    return cut_templates(events, archive.files_near(event.time_ns for event in events), band=band)
+def templates_identity(events: Sequence[Event], store: Path) -> str:
+    """A short hash, by which a store refuses another catalogue of templates.
 
-
-def templates_identity(templates: Sequence[Template]) -> str:
-    """A short hash, by which a store refuses other templates."""
-    digest = hashlib.sha256()
-    for template in templates:
-        spans = [(trace.channel, trace.start_ns, trace.end_ns) for trace in template.traces]
-        digest.update(repr((template.event.event_id, spans)).encode())
-    return digest.hexdigest()[:16]
+    Earlier releases hashed the windows, which are now placed better. Such a store keeps its hash
+    as long as the templates of its matches are in the catalogue.
+    """
+    if store.is_file():
+        with suppress(InputError), StoreReader(store) as reader:  # the writer names any fault
+            stored, names = reader.settings.get("templates"), {each.event_id for each in events}
+            is_earlier = stored and not stored.startswith(_BY_EVENTS)
+            if is_earlier and reader.matched_templates(_CHECKED_MATCHES) <= names:
+                return str(stored)
+    listed = sorted((event.event_id, event.time_ns) for event in events)
+    return _BY_EVENTS + hashlib.sha256(repr(listed).encode()).hexdigest()[:16]

@@ -1,5 +1,6 @@
 """One day's work, which needs no other day's results and can run on any worker."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -9,17 +10,16 @@ from typing import Any
 import numpy as np
 
 from volcfast._archive.coverage import Coverage
-from volcfast._catalog.matching import match_events
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.channels import is_horizontal
 from volcfast._core.diverting import diverting_warnings
 from volcfast._core.errors import InputError
-from volcfast._core.event import Event, end_ns_of
+from volcfast._core.event import Event, TemplateMatch, end_ns_of
 from volcfast._core.scales import Scales
 from volcfast._core.settings import Settings
 from volcfast._core.time import DAY, HOUR, MINUTE, format_time
 from volcfast._core.version import __version__
-from volcfast._correlate.scanner import scan_waveforms
+from volcfast._core.window import Cut
 from volcfast._correlate.templates import Template
 from volcfast._denoise.filters import bandpass
 from volcfast._detect.episodes import LONGEST_FRAMES
@@ -33,7 +33,6 @@ from volcfast._sources.waveforms import Waveforms
 _MARGIN_NS = 2 * MINUTE  # for a match and its triggered twin on either side of midnight
 _PROBES, _PROBE_FRAMES = 12, 60  # the earlier starts that are tried, and how much is read at each
 _RAISED = 1.5  # times the quietest probe's amplitude: taken for tremor
-_TWIN_PERIODS = 8  # a match and a triggered event this close are one event
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,13 @@ class Recipe:
     stations: tuple[Station, ...]
     provenance: dict[str, Any] = field(compare=False)
     templates: tuple[Template, ...] = field(default=(), compare=False)
+    families: bool = False
     release: str = __version__  # of the command, which the store records
+
+    @classmethod
+    def of(cls, analyst: Analyst) -> "Recipe":
+        shared = analyst.settings, analyst.inventory.stations, analyst.provenance()
+        return cls(*shared, tuple(analyst.templates), analyst.families)
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,7 @@ class DayResult:
     replaces_ns: range = range(0)
     events: list[Event] = field(default_factory=list)
     amplitudes: list[AmplitudeRow] = field(default_factory=list)
+    cuts: list[Cut] = field(default_factory=list)
     coverage: Coverage = field(default_factory=lambda: Coverage({}, 0))
     lost: str | None = None  # data that the stored events had, and the archive no longer has
     failure: str | None = None  # why the day must be tried again
@@ -83,16 +89,18 @@ def process_day(job: DayJob, recipe: Recipe) -> DayResult:
     if recipe.release != __version__:
         raise InputError(f"a worker has volcfast {__version__}, and this machine {recipe.release}")
     responses = tuple(station.responses for station in recipe.stations)
-    analyst = _analyst(recipe.settings, recipe.stations, responses, repr(recipe.provenance))
+    analyst = copy(_analyst(recipe.settings, recipe.stations, responses, repr(recipe.provenance)))
+    analyst.templates, analyst.families = recipe.templates, recipe.families
     result = DayResult(job)
     with diverting_warnings(result.warnings):
         waveforms = Waveforms(job.files, allow_empty=True)
         if not (job.stored and _failure(job, waveforms)):
-            _catalogue(result, waveforms, analyst, recipe.templates)
+            _catalogue(result, waveforms, analyst)
     result.damaged = [problem.source for problem in waveforms.problems if problem.damage]
     result.failure = _failure(job, waveforms)
     if job.stored and result.failure:
         result.replaces_ns, result.events, result.amplitudes = range(0), [], []
+        result.cuts = []
     return result
 
 
@@ -104,9 +112,7 @@ def _failure(job: DayJob, waveforms: Waveforms) -> str | None:
     return "files could not be read" if failed else None
 
 
-def _catalogue(
-    result: DayResult, waveforms: Waveforms, analyst: Analyst, templates: tuple[Template, ...]
-) -> None:
+def _catalogue(result: DayResult, waveforms: Waveforms, analyst: Analyst) -> None:
     job, scales = result.job, analyst.scales
     usable = [each for each in waveforms.segments if each.sampling_rate > 2 * scales.band[1]]
     around_ns = range((job.start_ns // DAY - 2) * DAY, (job.start_ns // DAY + 3) * DAY)
@@ -122,11 +128,11 @@ def _catalogue(
     if not (waveforms.channels and own_ns):
         return
     start_ns = _lead_in_start(waveforms, scales, job.start_ns)
-    events, amplitudes = _trigger(job, waveforms, analyst, start_ns)
-    if templates:
-        events = _with_matches(events, job, waveforms, templates, scales)
+    events, amplitudes, cuts = _trigger(job, waveforms, analyst, start_ns)
     result.events = [each for each in events if own_ns.start <= each.onset_ns < own_ns.stop]
     result.amplitudes = [each for each in amplitudes if own_ns.start <= each.start_ns < own_ns.stop]
+    own = {event.event_id for event in result.events}
+    result.cuts = [cut for cut in cuts if cut.event_id in own]
     ends_ns = [end_ns_of(each) for each in result.events]
     read_ns = range(start_ns, max([job.end_ns, *ends_ns]) + _MARGIN_NS)
     result.coverage |= Coverage.of_segments(usable, read_ns, job.end_ns)
@@ -157,13 +163,16 @@ def _analyst(
 
 def _trigger(
     job: DayJob, waveforms: Waveforms, analyst: Analyst, start_ns: int
-) -> tuple[list[Event], list[AmplitudeRow]]:
-    events, amplitudes = [], []
+) -> tuple[list[Event], list[AmplitudeRow], list[Cut]]:
+    events, amplitudes, cuts, notes = [], [], [], dict[str, TemplateMatch]()
     wanted = range(job.start_ns - _MARGIN_NS, job.end_ns + _MARGIN_NS)
     for step in process(waveforms, analyst, start_ns=start_ns, wanted_ns=wanted):
         events += step.events
         amplitudes += step.amplitudes
-    return events, amplitudes
+        cuts += step.repeats.cuts
+        notes |= step.repeats.notes
+    noted = [replace(e, match=notes[e.event_id]) if e.event_id in notes else e for e in events]
+    return noted, amplitudes, cuts
 
 
 def _lead_in_start(waveforms: Waveforms, scales: Scales, start_ns: int) -> int:
@@ -189,21 +198,3 @@ def _probe(waveforms: Waveforms, scales: Scales, start_ns: int) -> dict[str, flo
             filtered = bandpass(block.samples, block.sampling_rate, scales.band)
             sizes[block.channel] = float(np.median(abs(filtered)))
     return {channel: size for channel, size in sizes.items() if size > 0}
-
-
-def _with_matches(
-    events: list[Event],
-    job: DayJob,
-    waveforms: Waveforms,
-    templates: tuple[Template, ...],
-    scales: Scales,
-) -> list[Event]:
-    """A match that the trigger also found is noted on that event; the others are new events."""
-    start_ns, end_ns = job.start_ns - _MARGIN_NS, job.end_ns + _MARGIN_NS
-    scan = scan_waveforms(waveforms, templates, start_ns, end_ns, threads=1)
-    matches = [match for _, found in scan for match in found]
-    pairs = match_events(events, matches, _TWIN_PERIODS * scales.period_s)
-    twins = {event.event_id: match.match for event, match in pairs}
-    paired = {match.event_id for _, match in pairs}
-    noted = [replace(event, match=twins.get(event.event_id)) for event in events]
-    return noted + [match for match in matches if match.event_id not in paired]

@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from volcfast._alarms.watch import review_alarms
 from volcfast._catalog.store import replacing_store
 from volcfast._core.event import Event
 from volcfast._core.progress import progress
 from volcfast._core.settings import Settings
 from volcfast._core.time import SECOND
 from volcfast._earth.stations.inventory import StationSource, as_stations
-from volcfast._output.folder import SETTINGS_NAME, STORE_NAME
+from volcfast._output.folder import SETTINGS_NAME, STORE_NAME, finish_store
 from volcfast._pipeline.analyst import Analyst
 from volcfast._pipeline.recorded import open_waveforms, process
 from volcfast._sources.waveforms import Waveforms
@@ -51,7 +50,8 @@ def catalogue_files(waveforms: Waveforms, analyst: Analyst, out: Path, threads: 
             for step in process(waveforms, analyst, threads=threads):
                 changes.add_events(step.events)
                 changes.add_amplitudes(step.amplitudes)
+                changes.add_repeats(*step.repeats)
                 advance((step.reached_ns - reached_ns) // SECOND)
                 reached_ns = step.reached_ns
-        review_alarms(store, analyst)
+        finish_store(store, analyst)
     write_settings(out / SETTINGS_NAME, analyst.settings)

@@ -9,11 +9,17 @@ import numpy as np
 
 from volcfast._batch.run import catalogue_files
 from volcfast._catalog.store_reader import StoreReader
+from volcfast._core.diverting import diverting_warnings
+from volcfast._core.settings import FAMILY_THRESHOLD
+from volcfast._correlate.cutting import cut_templates
+from volcfast._correlate.families.packing import unpack_template
+from volcfast._correlate.families.tracker import FamilyTracker
 from volcfast._denoise.denoiser import denoise
 from volcfast._earth.stations.inventory import Station
 from volcfast._output.folder import STORE_NAME
 from volcfast._output.results import export
 from volcfast._pipeline.analyst import Analyst
+from volcfast._pipeline.recorded import process
 from volcfast._pipeline.warmup import MADE_UP_STATIONS, made_up_recording, warm_up
 from volcfast._sources.waveforms import Waveforms
 
@@ -33,4 +39,16 @@ def warm_up_fully(analyst: Analyst) -> None:
         catalogue_files(waveforms, made_up, Path(folder), threads=1)
         with StoreReader(Path(folder, STORE_NAME)) as store:
             export(store, Path(folder), made_up.locator, waveforms, ())
+    _warm_up_repeats(made_up, waveforms)
     denoise(np.random.default_rng(0).standard_normal(_LONG_TRACE, np.float32), 100.0, threads=1)
+
+
+def _warm_up_repeats(analyst: Analyst, waveforms: Waveforms) -> None:
+    """Scan for the made-up event, and make it a family with itself."""
+    events = [event for step in process(waveforms, analyst) for event in step.events]
+    with diverting_warnings({}):
+        analyst.templates = cut_templates(events, waveforms, band=analyst.settings.band)
+    analyst.families, tracker = True, FamilyTracker(FAMILY_THRESHOLD)
+    for step in process(waveforms, analyst):
+        for cut in 2 * step.repeats.cuts:
+            tracker.add(unpack_template(cut.template))

@@ -37,6 +37,10 @@ def event_from_json(text: str) -> Event:
     return Event(**stored)
 
 
+def origin_from_json(text: str) -> Origin:
+    return _origin(**json.loads(text))
+
+
 def to_plain(value: Any) -> object:
     """What `json.dumps` is to write for a dataclass, a mapping or a NumPy value."""
     if is_dataclass(value):

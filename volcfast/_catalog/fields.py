@@ -1,6 +1,7 @@
 """An event as flat, named fields: a row of the CSV, and a GeoJSON feature's properties."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any, Protocol
 
@@ -19,7 +20,7 @@ _BEFORE_PROBABILITIES = (
     *("ellipse_minor_km", "ellipse_azimuth_deg", "depth_error_km", "azimuthal_gap_deg"),
     *("location_stations", "location_method", "rms_s", "depth_datum"),
     *("magnitude", "magnitude_type", "magnitude_spread", "magnitude_stations"),
-    *("network_frequency_index", "reduced_displacement_cm2"),
+    *("network_frequency_index", "reduced_displacement_cm2", "family"),
 )
 _AFTER_PROBABILITIES = ("template", "match_score", "match_channels", "relative_amplitude", "note")
 
@@ -43,6 +44,7 @@ def flatten(event: Event, datum: str = "") -> dict[str, Any]:
         "flags": _SEPARATOR.join(event.flags),
         "missing_stations": _SEPARATOR.join(event.missing_stations),
         "onset": format_time(event.onset_ns),
+        "family": event.family,
         "network_frequency_index": _rounded(event.network_frequency_index, 3),
         "reduced_displacement_cm2": _significant(event.reduced_displacement_cm2),
     }
@@ -120,6 +122,7 @@ def read_details(fields: Fields) -> dict[str, Any]:
         "n_stations": int(number("n_stations", 0)),
         "flags": read_list(fields, "flags"),
         "missing_stations": read_list(fields, "missing_stations"),
+        "family": int(family) if re.fullmatch("[0-9]{1,9}", family := text("family")) else None,
         "network_frequency_index": fields.optional_number("network_frequency_index"),
         "reduced_displacement_cm2": fields.optional_number("reduced_displacement_cm2"),
     }

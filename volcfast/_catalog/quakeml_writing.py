@@ -29,7 +29,7 @@ _EXTRAS = (
     *("label", "confidence", "note", "onset", "duration_s", "n_stations", "flags"),
     *("missing_stations", "channel", "peak_amplitude", "dominant_frequency_hz", "frequency_index"),
     *("snr_db", "template", "match_score", "match_channels", "relative_amplitude"),
-    *("network_frequency_index", "reduced_displacement_cm2"),
+    *("network_frequency_index", "reduced_displacement_cm2", "family"),
 )
 _CODE_NAMES = ("networkCode", "stationCode", "locationCode", "channelCode")
 _LONGEST_CODE, _LONGEST_TYPE = 8, 32

@@ -6,17 +6,20 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from volcfast._catalog import family_tables
 from volcfast._catalog.event_json import to_json
 from volcfast._catalog.store_reader import APPLICATION_ID, FIRST_RELEASE, StoreReader, Telling, Work
 from volcfast._core.alarm import Alarm, AlarmChange
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.atomic import replacing
-from volcfast._core.event import Event, end_ns_of
+from volcfast._core.event import Event, TemplateMatch, end_ns_of
 from volcfast._core.version import __version__
+from volcfast._core.window import Cut
 from volcfast._earth.stations.inventory import Station
 
 _VERSION_1 = f"""
@@ -41,7 +44,7 @@ ALTER TABLE state ADD COLUMN checksum INTEGER;
 ALTER TABLE work ADD COLUMN release TEXT NOT NULL DEFAULT '{FIRST_RELEASE}';
 ALTER TABLE work ADD COLUMN coverage TEXT
 """
-_VERSION_3 = """
+_VERSION_3 = f"""
 ALTER TABLE events ADD COLUMN end_ns INTEGER;
 ALTER TABLE events ADD COLUMN magnitude REAL;
 CREATE INDEX events_by_end ON events (end_ns, onset_ns);
@@ -53,7 +56,8 @@ CREATE TABLE alarms (
     latest INTEGER NOT NULL, printed INTEGER, delivered INTEGER
 );
 CREATE INDEX alarms_by_time ON alarms (time_ns);
-CREATE INDEX latest_alarms ON alarms (name, station) WHERE latest
+CREATE INDEX latest_alarms ON alarms (name, station) WHERE latest;
+{family_tables.SCHEMA}
 """
 # A new store goes through them all, like an old one.
 _MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
@@ -86,7 +90,7 @@ class Store(StoreReader):
         with self._explained():
             self._connection.execute("BEGIN IMMEDIATE")
             try:
-                yield Transaction(self._connection)
+                yield Transaction(self, self._connection)
                 self._connection.commit()
             finally:
                 self._connection.rollback()
@@ -157,8 +161,8 @@ def _is_blank(store: StoreReader) -> bool:
 class Transaction:
     """The changes that can be made inside `Store.transaction`. The store's reads see them."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, store: StoreReader, connection: sqlite3.Connection) -> None:
+        self._store, self._connection = store, connection
 
     def add_events(self, events: Iterable[Event]) -> list[Event]:
         """Store the events whose `event_id` is new, and return those."""
@@ -174,6 +178,13 @@ class Transaction:
 
     def remove_event(self, event_id: str) -> None:
         self._connection.execute("DELETE FROM events WHERE event_id = ?", (event_id,))
+        self._store.families.remove([event_id])
+
+    def add_repeats(self, cuts: Iterable[Cut], notes: Mapping[str, TemplateMatch]) -> list[Event]:
+        """Store cuts, and note matches on stored events. Returns those that this changes."""
+        self._store.families.add_cuts(cuts)
+        noted = (replace(e, match=notes[e.event_id]) for e in map(self._store.event, notes) if e)
+        return [event for event in noted if self.revise_event(replace(event, family=None))]
 
     def add_amplitudes(self, rows: Iterable[AmplitudeRow]) -> None:
         """Store minutes. Of two rows for one channel and minute, the fuller, or else the later,
@@ -194,7 +205,10 @@ class Transaction:
         amplitudes: Iterable[AmplitudeRow] = (),
     ) -> None:
         """Replace the events whose onsets, and the minutes whose starts, are in a range."""
-        bounds = (int(start_ns), int(end_ns))
+        bounds, events = (int(start_ns), int(end_ns)), list(events)
+        query = "SELECT event_id FROM events WHERE onset_ns >= ? AND onset_ns < ?"
+        earlier = {event_id for (event_id,) in self._connection.execute(query, bounds)}
+        self._store.families.remove(earlier - {event.event_id for event in events})
         self._connection.execute("DELETE FROM events WHERE onset_ns >= ? AND onset_ns < ?", bounds)
         self._connection.execute(
             "DELETE FROM amplitudes WHERE start_ns >= ? AND start_ns < ?", bounds

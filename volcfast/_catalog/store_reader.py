@@ -7,11 +7,13 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from volcfast._catalog.event_json import event_from_json
+from volcfast._catalog.family_tables import FamilyTables
 from volcfast._core.alarm import AlarmChange
 from volcfast._core.amplitudes import SPECTRUM_BANDS, AmplitudeRow
 from volcfast._core.errors import InputError
@@ -119,11 +121,25 @@ class StoreReader:
 
     def events(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[Event]:
         """The events whose `time_ns` is in [start_ns, end_ns), in that order."""
-        query = (
-            "SELECT json FROM events WHERE time_ns >= ? AND time_ns < ? ORDER BY time_ns, event_id"
-        )
-        for (text,) in self._rows(query, *_bounds(start_ns, end_ns)):
-            yield self._event(text)
+        condition = "time_ns >= ? AND time_ns < ? ORDER BY time_ns, event_id"
+        return self._events(condition, *_bounds(start_ns, end_ns))
+
+    def event(self, event_id: str) -> Event | None:
+        return next(iter(list(self._events("event_id = ?", event_id))), None)
+
+    def matched_templates(self, most: int) -> set[str]:
+        """The templates of the first few events that have a match."""
+        events = self._events("""json LIKE '%"match":{%' LIMIT ?""", most)
+        return {event.match.template for event in events if event.match}
+
+    @property
+    def families(self) -> FamilyTables:
+        """Only a store of version 3 has these."""
+        return FamilyTables(self._rows)
+
+    @property
+    def has_families(self) -> bool:
+        return self.schema_version >= 3 and bool(list(self._rows("SELECT 1 FROM members LIMIT 1")))
 
     def amplitudes(
         self, start_ns: int | None = None, end_ns: int | None = None
@@ -205,6 +221,14 @@ class StoreReader:
         columns = f"unit, fingerprint, {release}, {self._since_version_2('coverage')}"
         rows = self._rows(f"SELECT {columns} FROM work ORDER BY unit")
         return {unit: Work(*facts) for unit, *facts in rows}
+
+    def _events(self, condition: str, *parameters: object) -> Iterator[Event]:
+        """A family is kept beside its members, since it may form long after the first of them."""
+        source = "family FROM events LEFT JOIN members USING (event_id)"
+        source = source if self.has_families else "NULL FROM events"
+        for text, family in self._rows(f"SELECT json, {source} WHERE {condition}", *parameters):
+            event = self._event(text)
+            yield event if family is None else replace(event, family=family)
 
     def _event(self, text: str) -> Event:
         try:

@@ -21,7 +21,7 @@ velocity_as_option = click.option(
     "  [default: layers, unless a depth is listed twice]",
 )
 
-setting_options = stacked(
+ground_options = stacked(
     click.option(
         "--band",
         nargs=2,
@@ -32,13 +32,17 @@ setting_options = stacked(
     click.option("--vp", "vp_km_s", type=float, metavar="KM_S", help="P velocity.  [default: 4]"),
     file_option("--velocity", "A 1-D model instead: depth_km,vp_km_s,vs_km_s."),
     velocity_as_option,
+    file_option("--config", "TOML settings, as `config` writes them. Flags override it."),
+)
+
+setting_options = stacked(
+    ground_options,
     file_option("--model", "A classifier from `train`.  [default: the starter model]"),
     file_option("--locator", "A learned locator from `train-locator`."),
     click.option(
         "--location", type=click.Choice(LOCATION_METHODS), help="How to locate.  [default: auto]"
     ),
     file_option("--corrections", "A table of station corrections."),
-    file_option("--config", "TOML settings, as `config` writes them. Flags override it."),
 )
 
 pipeline_options = stacked(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from volcfast._cli.pipeline_options import settings_from, velocity_as_option
+from volcfast._cli.pipeline_options import ground_options, settings_from
 from volcfast._cli.shared import file_option, inputs_argument, stacked
 from volcfast._core.atomic import check_writable
 from volcfast._core.settings import Settings
@@ -27,11 +27,7 @@ reference_options = stacked(
         required=True,
     ),
     file_option("--out", "The file to write.", required=True),
-    click.option("--band", type=(float, float), metavar="LOW HIGH", help="As for `run`."),
-    click.option("--vp", "vp_km_s", type=float, metavar="KM_S", help="As for `run`."),
-    file_option("--velocity", "As for `run`."),
-    velocity_as_option,
-    file_option("--config", "As for `run`."),
+    ground_options,
 )
 
 

@@ -2,18 +2,13 @@
 
 import click
 
-from volcfast._cli.shared import inputs_argument, stacked, threads_option
-from volcfast._core.settings import Settings
+from volcfast._cli.pipeline_options import ground_options
+from volcfast._cli.shared import file_option, inputs_argument, stacked, threads_option
 
 template_options = stacked(
     inputs_argument,
-    click.option(
-        "--band",
-        default=Settings.band,
-        type=(float, float),
-        metavar="LOW HIGH",
-        help="As for `run`.  [default: 1 15]",
-    ),
+    file_option("--stations", "As for `run`. Windows are then placed by the travel times."),
+    ground_options,
     click.option(
         "--length",
         type=float,

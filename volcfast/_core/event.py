@@ -134,6 +134,7 @@ class Event:
     readings: tuple[StationReading, ...] = ()
     network_frequency_index: float | None = None
     reduced_displacement_cm2: float | None = None
+    family: int | None = None  # of events with similar waveforms
 
     @property
     def time_ns(self) -> int:

@@ -23,10 +23,12 @@ MEANINGS = {
     "min_stations": "How many stations must trigger, when that many are live.",
     "ml_formula": "[a, b, c] in ML = log10(mm) + a log10(km) + b km + c. By default Hutton-Boore.",
     "md_formula": "[a, b, c] in Md = a log10(seconds) + b km + c, for clipped events.",
+    "family_threshold": "The least mean correlation with a family's members. By default 0.7.",
     "alarm": f"Any number of alarms, of the kinds {', '.join(ALARM_KINDS)}.",
 }
 _NARROWEST_HZ = 0.001  # frames grow as the band shrinks
 _FASTEST_KM_S = 15  # above any rock's, so that metres per second are caught
+FAMILY_THRESHOLD = 0.7
 FILE_SETTINGS = ("velocity", "corrections", "model", "locator")
 VELOCITY_READINGS = ("layers", "profile")
 
@@ -51,6 +53,7 @@ class Settings:
     min_stations: int = 3
     ml_formula: tuple[float, float, float] | None = None
     md_formula: tuple[float, float, float] | None = None
+    family_threshold: float | None = None
     alarm: tuple[Alarm, ...] = ()
 
     def __post_init__(self) -> None:
@@ -67,8 +70,14 @@ class Settings:
         }
         if self.velocity_as is not None:
             _choice("velocity_as", self.velocity_as, VELOCITY_READINGS)
+        if not (is_number(least := self.least_similarity) and 0 <= least <= 1):
+            raise InputError(f"family_threshold must be from 0 to 1, not {least!r}")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def least_similarity(self) -> float:
+        return FAMILY_THRESHOLD if self.family_threshold is None else self.family_threshold
 
 
 def _band(band: Any) -> tuple[float, float]:

@@ -27,6 +27,7 @@ class Detection:
     follows: bool = False  # it began before another event had died away
     cut_short: bool = False  # the next event began before it had
     source: Source | None = None  # the stack's proposal
+    next_ns: int | None = None  # the onset of the event that cut it short
 
     @property
     def onset_ns(self) -> int:
@@ -43,3 +44,12 @@ class EventWindow:
 
     detection: Detection
     traces: tuple[Block, ...]
+
+
+class Cut(NamedTuple):
+    """What is kept of an event's waveforms for its family, packed."""
+
+    event_id: str
+    end_ns: int
+    template: bytes
+    surroundings: bytes | None = None

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volcfast._core.block import Block
+
 _LEAD = 0.1  # the share of a window that comes before the arrival
 _LEAST_OWN = 1 / 3  # the share that must follow it, when a neighbour pushes the window back
 _SWELLING = 0.4  # the share in which an event may grow by any leap
@@ -239,3 +241,8 @@ def _is_own(energies: Energies, row: int, start: int, arrival: int, earliest: in
     return bool(
         energies.windows[row, start] > 0 and energies.is_clear(row, *own) and peak > _RISE * before
     )
+
+
+def arrival_ns(trace: Block) -> int:
+    """The arrival that a template's window was placed for."""
+    return trace.time_of(_LEAD * len(trace.samples))

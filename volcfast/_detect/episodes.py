@@ -217,9 +217,8 @@ class Episodes:
         end_ns = min((episode.last_alive + 1) * self.scales.hop_ns, latest_ns)
         onsets = episode.onsets if episode.impulsive else self._with_latecomers(episode, end_ns)
         end_ns = max(end_ns, onsets[-1].time_ns + self.scales.short_ns)
-        self.ended.append(
-            Detection(onsets, end_ns, episode.impulsive, episode.follows, cut_short, episode.source)
-        )
+        facts = episode.impulsive, episode.follows, cut_short, episode.source
+        self.ended.append(Detection(onsets, end_ns, *facts, latest_ns if cut_short else None))
         if episode is self.state.tremor:
             self.state.tremor = None
         else:

@@ -13,7 +13,8 @@ from volcfast._live.feed import Feed, Patience, weight
 from volcfast._live.losses import Losses
 from volcfast._live.network_time import NetworkTime
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.core import Pipeline, PipelineState
+from volcfast._pipeline.core import Pipeline
+from volcfast._pipeline.state import PipelineState
 from volcfast._sources.sensors import choose_channels
 
 _LONG_WAITS = 10  # this many waits make an outage, or the loss of a sensor

@@ -27,7 +27,11 @@ class Recorder:
     ) -> None:
         self._herald = herald
         self._store, self._saved, self._intake, self._emit = store, saved, intake, emit
-        self.events_stored = 0
+        self.events_stored, self._grouper = 0, None
+        if (analyst := intake.pipeline.analyst).families:
+            from volcfast._families.grouper import Grouper
+
+            self._grouper = Grouper(store, analyst)
         self._recorded_ns: int | None = None  # there is news only when the pipeline has moved
 
     def record(self, events: list[Event], *, save: bool) -> bool:
@@ -40,13 +44,18 @@ class Recorder:
         finished = {event.event_id for event in events}
         announced = [*saved.announced, *(event.event_id for event in started)]
         saved.announced = [name for name in announced if name not in finished]
-        save = save or bool(events or started)
+        repeats = pipeline.take_repeats()
+        save = save or bool(events or started or repeats.notes)
         lines = []
         if (amplitudes := pipeline.take_amplitudes()) or save or self._herald.is_due:
             with self._store.transaction() as changes:
                 changes.add_amplitudes(amplitudes)
                 if save:
                     lines = self._add(changes, events) + self._withdraw_stale(changes)
+                    cuts = [cut for cut in repeats.cuts if self._store.event(cut.event_id)]
+                    noted = changes.add_repeats(cuts, repeats.notes)
+                    lines += [{"type": "revision", **flatten(event)} for event in noted]
+                lines = self._with_families(lines)
                 if save := self._herald.look(changes) or save:
                     changes.put_state(STREAM_STATE, checkpoint.encode(saved))
         self._print(lines + [{"type": "ongoing", **flatten(event)} for event in started])
@@ -80,6 +89,21 @@ class Recorder:
             elif provisional and changes.revise_event(event):
                 lines.append({"type": "revision", **flatten(event)})
         return lines
+
+    def _with_families(self, lines: list[dict]) -> list[dict]:
+        """Group what has settled. An event whose line has gone out is named in a `family` line."""
+        if self._grouper is None:
+            return lines
+        _, joinings = self._grouper.advance(self._intake.pipeline.settled_ns)
+        unprinted, later = {line["event_id"]: line for line in lines}, []
+        for family, event_ids, _, absorbed in joinings:
+            for line in filter(None, map(unprinted.get, event_ids)):
+                line["family"] = family.number
+            if (others := [name for name in event_ids if name not in unprinted]) or absorbed:
+                facts = {"family": family.number, "event_ids": others, "absorbed": list(absorbed)}
+                later.append({"type": "family", **facts})
+        self._grouper.relocate(joinings)
+        return lines + later
 
     def _is_kept(self, event: Event) -> bool:
         """Whether it is from the time that is gone through again only to warm up."""

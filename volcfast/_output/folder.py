@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from volcfast._alarms.watch import review_alarms
 from volcfast._catalog.store import Store, recover
 from volcfast._catalog.store_reader import StoreReader
 from volcfast._core.errors import InputError
@@ -47,3 +48,13 @@ def _check_owner(store: StoreReader, command: str) -> None:
         raise InputError(f"{store.path} belongs to a live run; choose another --out")
     if command != "archive" and store.finished_work():
         raise InputError(f"{store.path} belongs to an archive run; choose another --out")
+
+
+def finish_store(store: Store, analyst: Analyst) -> None:
+    """What `run` and `archive` work out once all the events are in: families and alarms."""
+    if analyst.families:
+        from volcfast._families.grouper import group_events, locate_families
+
+        group_events(store, analyst)
+        locate_families(store, analyst)
+    review_alarms(store, analyst)

@@ -35,6 +35,10 @@ def export(
     from volcfast._report.page import write_report  # a live run never needs it
 
     count = write_catalog(out, store.events(*recent[:2] if recent else ()), store.stations)
+    if not recent and store.has_families:
+        from volcfast._output.family_files import write_summary
+
+        write_summary(out, store)
     band = tuple(store.settings["band"])
     write_report(
         out / "report.html",
@@ -55,9 +59,11 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
     if not counts:
         yield f"No events: {_why_empty(store, analyst)}."
     else:
-        flagged, sizes = [], []
+        flagged, sizes, families, matched = [], [], Counter[int | None](), Counter[bool]()
         for event in store.events():
             flagged += [bool(event.origin.flags)] if event.origin else []
+            families[event.family] += 1
+            matched[bool(event.onsets)] += bool(event.match)
             sizes += [event.magnitude] if event.magnitude else []
         labels = ", ".join(f"{count} {label or 'unlabelled'}" for label, count in counts.items())
         yield f"{counted(sum(counts.values()), 'event')}: {labels}."
@@ -68,6 +74,12 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
         else:
             yield "None located: there is no station file."
         yield _magnitude_summary(sizes, analyst)
+        if analyst.templates:
+            twins, added = matched[True], matched[False]
+            yield f"Templates match {twins} of the detector's events, and add {added}."
+        if analyst.families:
+            del families[None]
+            yield f"{len(families)} families hold {counted(families.total(), 'event')}."
     if analyst.settings.alarm:
         raised = Counter(change.name for change in store.alarm_changes() if change.is_raised)
         times = (

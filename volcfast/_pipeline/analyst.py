@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from volcfast._classify.model import STARTER, Classifier
 from volcfast._core.block import Block
@@ -21,6 +21,9 @@ from volcfast._locate.locator import Locator
 from volcfast._measure.magnitudes import MagnitudeScales
 from volcfast._measure.measurer import Measurer
 
+if TYPE_CHECKING:
+    from volcfast._correlate.templates import Template
+
 
 def event_id(onset_ns: int) -> str:
     """The onset to the millisecond, so that reprocessing gives an event the same name."""
@@ -32,10 +35,14 @@ class Analyst:
 
     Attributes:
         before_ns, after_ns: The data that it wants before a detection's onset and after its end.
+        templates: To scan for, beside the detector.
+        families: Whether each event's waveforms are to be cut for grouping.
     """
 
     def __init__(self, settings: Settings, stations: Sequence[Station]) -> None:
         self.settings, self.scales = settings, Scales(settings.band)
+        self.templates: Sequence[Template] = ()
+        self.families = False
         self.inventory = Inventory(stations)
         self.classifier = Classifier(settings.model)
         self.locator = Locator(

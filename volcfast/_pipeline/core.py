@@ -3,21 +3,24 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 from volcfast._core.amplitudes import AmplitudeRow
-from volcfast._core.block import Block, half_sample_ns
+from volcfast._core.block import Block
 from volcfast._core.channels import sensor_of, station_of
-from volcfast._core.clock import Clock, nominal_rate
-from volcfast._core.event import Event
+from volcfast._core.clock import nominal_rate
+from volcfast._core.event import Event, TemplateMatch
 from volcfast._core.threads import map_in_threads, thread_count
 from volcfast._core.time import END_OF_TIME, SECOND, format_time
-from volcfast._core.window import Detection, EventWindow
-from volcfast._detect.episodes import NetworkState
-from volcfast._detect.history import History, joined
+from volcfast._core.window import Cut, Detection, EventWindow
 from volcfast._detect.network import NetworkDetector
 from volcfast._measure.rsam import with_velocities
 from volcfast._pipeline.analyst import Analyst, event_id
+from volcfast._pipeline.state import Channel, MatchState, PipelineState
+
+if TYPE_CHECKING:
+    from volcfast._pipeline.matching import Matcher
 
 ALL_TIME = range(-END_OF_TIME, END_OF_TIME)
 _WORTH_THREADS = 1 << 18  # samples
@@ -26,38 +29,11 @@ _IDLE_FRAMES = 4  # fewer than any event takes to begin and die away
 _log = logging.getLogger(__name__)
 
 
-@dataclass
-class Channel:
-    """One channel's raw samples, on their way into its recent past."""
+class Repeats(NamedTuple):
+    """What templates and families bring besides new events."""
 
-    clock: Clock = field(default_factory=Clock)
-    history: History = field(default_factory=History)
-
-    def place(self, blocks: list[Block], earliest_ns: int) -> list[tuple[Block, bool]]:
-        """The samples from a time on, as few blocks on the grid, and which follow a gap."""
-        runs: list[tuple[list[Block], bool]] = []
-        for block in blocks:
-            if block.start_ns < (first_ns := earliest_ns - half_sample_ns(block)):
-                block = block.cut(first_ns, block.end_ns)
-            if not len(block.samples):
-                continue
-            placed, restart = self.clock.place(block)
-            if not len(placed.samples):
-                continue
-            if restart or not runs:
-                runs.append(([], restart))
-            runs[-1][0].append(placed)
-        return [(joined(run), restart) for run, restart in runs]
-
-
-@dataclass
-class PipelineState:
-    """All that the pipeline remembers, as plain data that a live run can save."""
-
-    channels: dict[str, Channel] = field(default_factory=dict)
-    network: NetworkState = field(default_factory=NetworkState)
-    waiting: list[Detection] = field(default_factory=list)  # for the data after their end
-    until_ns: int = -END_OF_TIME  # all data before this has been pushed
+    cuts: list[Cut]
+    notes: dict[str, TemplateMatch]  # for events that were returned before their matches
 
 
 class Pipeline:
@@ -86,9 +62,28 @@ class Pipeline:
             analyst.settings.min_stations,
             self.state.network,
         )
-        # The hop to spare covers a short hole that the next block would bridge.
-        self._tail_ns = analyst.after_ns + analyst.scales.hop_ns
         self._warned: set[str] = set()
+        self._repeats = Repeats([], {})
+        self._cutter = self._matcher = None
+        before_ns, after_ns = analyst.before_ns, analyst.after_ns
+        # Imported late, since a plain run needs none of the correlation kernels.
+        if analyst.families:
+            from volcfast._pipeline.cuts import FamilyCutter
+
+            self._cutter = cutter = FamilyCutter(analyst)
+            before_ns, after_ns = max(before_ns, cutter.before_ns), max(after_ns, cutter.after_ns)
+        if analyst.templates:
+            from volcfast._pipeline.matching import Matcher
+
+            if self.state.matching.scanned_ns is None and self.state.until_ns > -END_OF_TIME:
+                self.state.matching.scanned_ns = self.state.until_ns  # they are new to this store
+            self._matcher = Matcher(
+                analyst.templates, analyst.scales, self.state.matching, self._threads
+            )
+        else:
+            self.state.matching = MatchState()
+        # The hop to spare covers a short hole that the next block would bridge.
+        self._before_ns, self._tail_ns = before_ns, after_ns + analyst.scales.hop_ns
 
     def watch(self, channels: Iterable[str]) -> None:
         """Add channels.
@@ -114,7 +109,7 @@ class Pipeline:
 
     def advance(self, until_ns: int) -> list[Event]:
         """Declare that all data before a time has been pushed, and get the finished events."""
-        state, analyst = self.state, self.analyst
+        state = self.state
         if until_ns <= state.until_ns:
             return []
         state.until_ns = until_ns
@@ -127,7 +122,15 @@ class Pipeline:
         ready = [each for each in state.waiting if each.end_ns <= complete_ns]
         state.waiting = [each for each in state.waiting if each.end_ns > complete_ns]
         events = map_in_threads(self._analyse, ready, self._threads)
-        oldest_ns = self.undecided_ns - analyst.before_ns
+        if self._cutter:
+            self._keep_cuts(
+                events, [(each.end_ns + self._cutter.after_ns, each.next_ns) for each in ready]
+            )
+        oldest_ns = END_OF_TIME
+        if self._matcher:
+            events = self._with_matches(self._matcher, events)
+            oldest_ns = self._matcher.needed_ns
+        oldest_ns = min(oldest_ns, self.undecided_ns - self._before_ns)
         for channel in state.channels.values():
             channel.history.forget_before(oldest_ns)
         self._plan_next_advance()
@@ -136,7 +139,8 @@ class Pipeline:
     @property
     def undecided_ns(self) -> int:
         """Every event with an onset before this time has been returned."""
-        return min([self._detector.undecided_ns, *(each.onset_ns for each in self.state.waiting)])
+        waiting = (each.onset_ns for each in self.state.waiting)
+        return min(self._detector.undecided_ns, self._scanned_ns, *waiting)
 
     @property
     def settled_ns(self) -> int:
@@ -145,7 +149,8 @@ class Pipeline:
         if network.frame is None:
             return -END_OF_TIME
         frames = [network.frame, *(episode.last_alive for episode in network.episodes)]
-        return min([min(frames) * hop_ns, *(each.end_ns - 1 for each in self.state.waiting)])
+        waiting = (each.end_ns - 1 for each in self.state.waiting)
+        return min(min(frames) * hop_ns, self._scanned_ns, *waiting)
 
     @property
     def unfinished_ns(self) -> list[int]:
@@ -175,6 +180,11 @@ class Pipeline:
         inventory, band = self.analyst.inventory, self.analyst.scales.band
         return list(with_velocities(rows, inventory, band)) if inventory.has_responses else rows
 
+    def take_repeats(self) -> Repeats:
+        """Those since the last call."""
+        taken, self._repeats = self._repeats, Repeats([], {})
+        return taken
+
     def can_use(self, block: Block) -> bool:
         """Whether a block's rate holds the band. If not, that is logged once."""
         low, high = self.analyst.settings.band
@@ -184,6 +194,60 @@ class Pipeline:
             self._warn_once(block.channel, block.start_ns, problem)
             return False
         return True
+
+    @property
+    def _scanned_ns(self) -> int:
+        return self._matcher.undecided_ns if self._matcher else END_OF_TIME
+
+    def _with_matches(self, matcher: "Matcher", events: list[Event]) -> list[Event]:
+        notes, state = self.state.matching.notes, self.state
+        events = [
+            replace(e, match=notes.pop(e.onset_ns)) if e.onset_ns in notes else e for e in events
+        ]
+        matcher.expect(events)
+        if state.network.frame is None:
+            return events
+        decided_ns = state.network.frame * self.analyst.scales.hop_ns
+        new, noted = matcher.advance(self._read, decided_ns, self.unfinished_ns)
+        events = [
+            replace(e, match=noted.pop(e.onset_ns)) if e.onset_ns in noted else e for e in events
+        ]
+        self._repeats.notes.update({event_id(onset_ns): each for onset_ns, each in noted.items()})
+        new = [each for each in new if each.onset_ns in self._wanted_ns]
+        self._keep_cuts(
+            new, [(matcher.last_window_ns(each) + matcher.reach_ns, None) for each in new]
+        )
+        return events + new
+
+    def _keep_cuts(self, events: list[Event], limits: list[tuple[int, int | None]]) -> None:
+        """Each limit is the end of the data that an event may use, and the next event's onset."""
+        if (cutter := self._cutter) is None:
+            return
+
+        def cut(pair: tuple[Event, tuple[int, int | None]]) -> Cut | None:
+            event, (end_ns, next_ns) = pair
+            raw = self._traces(event.onset_ns - cutter.before_ns, end_ns, event.onset_ns, end_ns)
+            return cutter.cut(event, raw, next_ns)
+
+        pairs = list(zip(events, limits, strict=True))
+        self._repeats.cuts.extend(filter(None, map_in_threads(cut, pairs, self._threads)))
+
+    def _read(self, start_ns: int, end_ns: int) -> list[Block]:
+        histories = (channel.history for channel in self.state.channels.values())
+        return [block for history in histories for block in history.stretches(start_ns, end_ns)]
+
+    def _traces(self, start_ns: int, end_ns: int, onset_ns: int, last_ns: int) -> list[Block]:
+        """Each channel's stretch, cut to a time, that has most of `onset_ns` to `last_ns`."""
+
+        def overlap_ns(trace: Block) -> int:
+            return min(trace.end_ns, last_ns) - max(trace.start_ns, onset_ns)
+
+        traces = []
+        for channel in self.state.channels.values():
+            best = max(channel.history.stretches(start_ns, end_ns), key=overlap_ns, default=None)
+            if best is not None and overlap_ns(best) > 0:
+                traces.append(best)
+        return traces
 
     def _plan_next_advance(self) -> None:
         state = self.state
@@ -227,15 +291,7 @@ class Pipeline:
     def _analyse(self, detection: Detection) -> Event:
         start_ns = detection.onset_ns - self.analyst.before_ns
         end_ns = detection.end_ns + self.analyst.after_ns
-
-        def overlap_ns(trace: Block) -> int:
-            return min(trace.end_ns, detection.end_ns) - max(trace.start_ns, detection.onset_ns)
-
-        traces = []
-        for channel in self.state.channels.values():
-            best = max(channel.history.stretches(start_ns, end_ns), key=overlap_ns, default=None)
-            if best is not None and overlap_ns(best) > 0:
-                traces.append(best)
+        traces = self._traces(start_ns, end_ns, detection.onset_ns, detection.end_ns)
         expected = map(station_of, self.state.network.triggers)
         event = self.analyst.analyse(EventWindow(detection, tuple(traces)), expected)
         for trace in traces:

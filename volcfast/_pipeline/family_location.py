@@ -53,7 +53,7 @@ class _Aligned(NamedTuple):
     sign: int
 
 
-def cut_surroundings(analyst: Analyst, event: Event, window: EventWindow) -> Template | None:
+def cut_surroundings(analyst: Analyst, event: Event, raw: Sequence[Block]) -> Template | None:
     """The stretch about an event's onset that the locator reads, thinned for `pack_template`.
 
     It is None if nothing can be located. Zeros fill up a channel that ends early.
@@ -62,9 +62,9 @@ def cut_surroundings(analyst: Analyst, event: Event, window: EventWindow) -> Tem
         return None
     low, high = analyst.settings.band
     rate, band = _STORED_RATE * high, (low / 2, 2 * high)  # wide, for the locator filters again
-    (before_ns, after_ns), traces = _reach_ns(analyst), []
+    (before_ns, after_ns), traces = reach_ns(analyst), []
     length = math.ceil((before_ns + after_ns) / SECOND * rate)
-    for whole in window.traces:
+    for whole in raw:
         part = whole.cut(event.onset_ns - before_ns, event.onset_ns + after_ns)
         corners = band[0], min(band[1], USABLE_SHARE_OF_RATE * part.sampling_rate)
         has_noise = part.start_ns < event.onset_ns - before_ns // 4
@@ -98,7 +98,7 @@ def locate_family(analyst: Analyst, stack: Template, members: Sequence[Member]) 
     return replace(origin, method=METHOD, flags=flags)
 
 
-def _reach_ns(analyst: Analyst) -> tuple[int, int]:
+def reach_ns(analyst: Analyst) -> tuple[int, int]:
     """The surroundings before and after an onset. The locator's margin is for P, and S is later."""
     before_s, after_s = analyst.locator.margins_s
     return to_ns(before_s), to_ns(2 * after_s)
@@ -151,7 +151,7 @@ def _usual_onsets(aligned: Sequence[_Aligned]) -> tuple[Pick, ...]:
 
 def _stacked(analyst: Analyst, aligned: Sequence[_Aligned]) -> tuple[Block, ...]:
     """Each channel's sum, in which a member counts by its signal's power over its noise's."""
-    (before_ns, after_ns), band = _reach_ns(analyst), analyst.settings.band
+    (before_ns, after_ns), band = reach_ns(analyst), analyst.settings.band
     rate = _UPSAMPLING * _STORED_RATE * band[1]
     start_ns = median_low(m.event.onset_ns - delay_ns for m, delay_ns, _ in aligned) - before_ns
     length, by_channel = math.ceil((before_ns + after_ns) / SECOND * rate), defaultdict(list)

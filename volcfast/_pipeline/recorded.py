@@ -11,7 +11,7 @@ from volcfast._core.event import Event
 from volcfast._core.time import END_OF_TIME, MINUTE
 from volcfast._denoise.filters import check_band
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.core import ALL_TIME, Pipeline
+from volcfast._pipeline.core import ALL_TIME, Pipeline, Repeats
 from volcfast._sources.sensors import channel_cautions, plan_sensors
 from volcfast._sources.waveforms import Waveforms
 
@@ -24,6 +24,7 @@ class Step(NamedTuple):
     reached_ns: int
     events: list[Event]
     amplitudes: list[AmplitudeRow]
+    repeats: Repeats
 
 
 def open_waveforms(inputs: Any, analyst: Analyst) -> Waveforms:
@@ -59,7 +60,8 @@ def process(
         parts = (part for block in blocks for part in _planned(block, channels[block.channel]))
         pipeline.push(filter(pipeline.can_use, parts))
         events = pipeline.advance(until_ns)
-        yield Step(min(until_ns, waveforms.end_ns), events, pipeline.take_amplitudes())
+        reached_ns = min(until_ns, waveforms.end_ns)
+        yield Step(reached_ns, events, pipeline.take_amplitudes(), pipeline.take_repeats())
         if pipeline.undecided_ns >= wanted_ns.stop:
             return
 

@@ -71,6 +71,7 @@ def event_columns(events: Sequence[Event]) -> dict[str, Any]:
         "id": [event.event_id for event in events],
         "time_ms": to_ms(np.array([event.time_ns for event in events], np.int64)),
         "onset_ms": to_ms(np.array([event.onset_ns for event in events], np.int64)),
+        "family": np.array([event.family or 0 for event in events], np.uint32),
         "label": _Coded.of([label_of(event) for event in events]),
         **_probabilities(events),
     }

@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from functools import partial
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 from typing import Any
 
@@ -52,6 +53,7 @@ def write_report(
     locator: Locator | None = None,
     detail_seconds: float | None = None,
     recent: Recent | None = None,
+    known_as: Path | None = None,
 ) -> None:
     """Replace `path` with the report of a store.
 
@@ -61,6 +63,7 @@ def write_report(
         locator: Maps the fit around each event that has waveforms.
         detail_seconds: The CPU time for events' waveforms, instead of one that suits a run.
         recent: Shows only that time, headed by what someone on duty needs.
+        known_as: The path by which a browser remembers its labels, instead of the store's.
     """
     band = check_band(band)
     start_ns, end_ns = (recent.start_ns, recent.end_ns) if recent else (None, None)
@@ -71,11 +74,12 @@ def write_report(
     overview = _catalogue(events, chart, band) | {
         "version": __version__,
         # The browser keeps an analyst's labels under this name, from one export to the next.
-        "key": hashlib.sha256(os.fsencode(store.path.resolve())).hexdigest()[:16],
+        "key": hashlib.sha256(os.fsencode((known_as or store.path).resolve())).hexdigest()[:16],
         "settings": store.settings,
         "band": band,
         "activity": _activity(activity),
         "spectrograms": spectrogram_levels(activity),
+        "families": _families(store, events),
         "alarms": alarm_history(store, start_ns),
         "duty": recent and duty_facts(recent, activity, stations),
         "has_waveforms": waveforms is not None,
@@ -117,6 +121,14 @@ def _catalogue(events: Sequence[Event], chart: Chart, band: Band) -> dict[str, A
         "palette": COLOURS,
         "meanings": [(label, words) for label in colours if (words := meaning_of(label).words)],
     }
+
+
+def _families(store: StoreReader, events: Sequence[Event]) -> dict[str, Any]:
+    if not store.has_families:
+        return {"channels": [], "stacks": {}}
+    from volcfast._report.families import family_views  # late, for the correlation kernels
+
+    return family_views(store, events)
 
 
 def _activity(activity: Activity) -> dict[str, Any]:

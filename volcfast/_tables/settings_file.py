@@ -13,7 +13,10 @@ from volcfast._core.errors import InputError
 from volcfast._core.settings import FILE_SETTINGS, MEANINGS, Settings
 from volcfast._tables.text import read_text
 
-_ADDED_IN_FORMAT = {"velocity_as": 2, "ml_formula": 3, "md_formula": 3, "alarm": 3}  # the rest: 1
+_ADDED_IN_FORMAT = {  # the other settings are in format 1
+    "velocity_as": 2,
+    **dict.fromkeys(("ml_formula", "md_formula", "family_threshold", "alarm"), 3),
+}
 _NEWEST_FORMAT = max(_ADDED_IN_FORMAT.values())
 _LARGEST_BYTES = 1 << 20
 _EXAMPLES = {
@@ -25,6 +28,7 @@ _EXAMPLES = {
     "locator": "locator.vfm",
     "ml_formula": [1.11, 0.00189, 0.591],
     "md_formula": [2.0, 0.0035, -0.87],
+    "family_threshold": 0.7,
     "alarm": (Alarm(name="swarm", kind="rate", threshold=8, window_s=600),),
 }
 
@@ -60,8 +64,8 @@ def format_settings(settings: Settings) -> str:
     ]
     for name, meaning in MEANINGS.items():
         value = getattr(settings, name)
-        shown = _lines(name, value or _EXAMPLES[name])
-        lines += ["", f"# {meaning}", *(shown if value else (f"# {line}" for line in shown))]
+        shown = _lines(name, value if (is_set := _is_set(value)) else _EXAMPLES[name])
+        lines += ["", f"# {meaning}", *(shown if is_set else (f"# {line}" for line in shown))]
     return "\n".join(lines) + "\n"
 
 
@@ -72,8 +76,12 @@ def write_settings(path: str | os.PathLike[str], settings: Settings) -> None:
 
 def _oldest_format(settings: Settings) -> int:
     """The first format that holds these settings, so that older releases read what they can."""
-    used = (name for name in _ADDED_IN_FORMAT if getattr(settings, name))
+    used = (name for name in _ADDED_IN_FORMAT if _is_set(getattr(settings, name)))
     return max((_ADDED_IN_FORMAT[name] for name in used), default=1)
+
+
+def _is_set(value: Any) -> bool:
+    return value not in (None, ())
 
 
 def _lines(name: str, value: Any) -> list[str]:

@@ -7,7 +7,7 @@ import click
 
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
-from volcfast._cli.shared import file_option
+from volcfast._cli.repeat_options import cut_for, repeat_options, template_events
 
 
 @click.command()
@@ -21,7 +21,7 @@ from volcfast._cli.shared import file_option
     metavar="PATTERN",
     help="Such as 'HH?' or 'UW.*.*.EHZ'. May be repeated.  [default: all]",
 )
-@file_option("--templates", "Also scan for repeats of this catalogue's events.")
+@repeat_options
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.  [default: local cores]")
 @click.option("--redo", is_flag=True, help="Also redo the days that an earlier release made.")
 @collecting_rarely()
@@ -33,6 +33,8 @@ def command(
     threads: int | None,
     channels: tuple[str, ...],
     templates: Path | None,
+    template_data: tuple[Path, ...],
+    families: bool,
     scheduler: str | None,
     redo: bool,
     **options: Any,
@@ -43,34 +45,38 @@ def command(
     """
     analyst = analyst_from(**options)
 
-    from volcfast._alarms.watch import review_alarms
     from volcfast._archive import campaign, workers
     from volcfast._archive.day import Recipe
     from volcfast._core.threads import thread_count
-    from volcfast._output.folder import open_store
+    from volcfast._output.folder import STORE_NAME, finish_store, open_store
     from volcfast._output.results import export, summarise
     from volcfast._sources.sds import Archive, ArchiveReader
 
     span = campaign.parse_span(start, end)
     archive = Archive(root.absolute(), tuple(sorted(channels)))
     index = campaign.index_span(archive, span)
-    cut = campaign.templates_from(templates, archive, analyst.settings.band) if templates else []
-    recipe = Recipe(analyst.settings, analyst.inventory.stations, analyst.provenance(), tuple(cut))
+    analyst.families = families
+    if (events := template_events(templates, template_data)) is not None:
+        files = template_data or archive.files_near(event.time_ns for event in events)
+        analyst.templates = cut_for(analyst, events, files)
+    recipe = Recipe.of(analyst)
     selection = {
         "channels": archive.patterns or None,
-        "templates": campaign.templates_identity(cut) if cut else None,
+        "templates": events and campaign.templates_identity(events, out / STORE_NAME),
     }
 
     with open_store(out, analyst, "archive", **selection) as store:
         finished = store.finished_work()
-        jobs, tally = campaign.plan_days(archive, index, span, recipe.stations, finished, redo=redo)
+        jobs, tally = campaign.plan_days(
+            archive, index, span, recipe.stations, finished, redo=redo, families=families
+        )
         jobs = campaign.with_stored_coverage(jobs, store)
         if scheduler:
             days = workers.run_on_cluster(jobs, recipe, scheduler)
         else:
             days = workers.run_locally(jobs, recipe, thread_count(threads))
         campaign.store_days(days, len(jobs), store, tally)
-        review_alarms(store, analyst)
+        finish_store(store, analyst)
         click.echo("\n".join(tally.summary()))
         export(store, out, analyst.locator, ArchiveReader(index), [root])
         click.echo("\n".join(summarise(store, out, analyst)))

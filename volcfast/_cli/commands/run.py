@@ -7,13 +7,23 @@ import click
 
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
+from volcfast._cli.repeat_options import check_channels, cut_for, repeat_options, template_events
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=Path)
 @pipeline_options
+@repeat_options
 @collecting_rarely()
-def command(inputs: tuple[Path, ...], out: Path, threads: int | None, **options: Any) -> None:
+def command(
+    inputs: tuple[Path, ...],
+    out: Path,
+    threads: int | None,
+    templates: Path | None,
+    template_data: tuple[Path, ...],
+    families: bool,
+    **options: Any,
+) -> None:
     """Detect, classify and locate the events in files.
 
     INPUT is waveform files or folders. Writes catalog.csv, catalog.xml (QuakeML), catalog.geojson
@@ -26,11 +36,17 @@ def command(inputs: tuple[Path, ...], out: Path, threads: int | None, **options:
     from volcfast._output.folder import STORE_NAME, taking_folder
     from volcfast._output.results import export, summarise
     from volcfast._pipeline.recorded import open_waveforms
+    from volcfast._sources.waveforms import Waveforms
 
     waveforms = open_waveforms(inputs, analyst)
+    analyst.families, source = families, Waveforms(template_data) if template_data else waveforms
+    if (events := template_events(templates, template_data)) is not None:
+        analyst.templates = cut_for(analyst, events, source)
+        check_channels(analyst.templates, waveforms)
     with taking_folder(out, "run"):
         catalogue_files(waveforms, analyst, out, threads)
         with StoreReader(out / STORE_NAME) as store:
             export(store, out, analyst.locator, waveforms, inputs)
             click.echo("\n".join(summarise(store, out, analyst)))
     waveforms.raise_if_damaged()
+    source.raise_if_damaged()

@@ -8,6 +8,7 @@ import click
 
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
+from volcfast._cli.repeat_options import cut_for, repeat_options, template_events
 from volcfast._cli.shared import NumberRange
 from volcfast._core.errors import InputError
 
@@ -17,6 +18,7 @@ _SECONDS = NumberRange(0, 86400, min_open=True)
 @click.command()
 @click.argument("source", metavar="HOST:PORT")
 @pipeline_options
+@repeat_options
 @click.option(
     "--select",
     multiple=True,
@@ -52,6 +54,9 @@ def command(
     max_wait: float,
     stall: float,
     on_alarm: str | None,
+    templates: Path | None,
+    template_data: tuple[Path, ...],
+    families: bool,
     **options: Any,
 ) -> None:
     """Catalogue live data from SeedLink, or miniSEED from - (standard input).
@@ -72,6 +77,11 @@ def command(
     program = None if on_alarm is None else parse_program(on_alarm)
     if program and not analyst.settings.alarm:
         raise InputError("--on-alarm has nothing to tell of: add [[alarm]] tables to --config")
+    analyst.families = families
+    if (events := template_events(templates, template_data)) is not None:
+        if not template_data:
+            raise InputError("--templates needs --template-data, the waveforms of its events")
+        analyst.templates = cut_for(analyst, events, template_data)
     stations = analyst.inventory.stations
     feeder = StandardInput() if source == "-" else SeedLinkFeed(source, stations, select, stall)
     with open_store(out, analyst, "stream") as store:

@@ -11,7 +11,7 @@ import numpy as np
 
 from volcfast._core.block import Block
 from volcfast._core.clock import Clock
-from volcfast._core.event import Pick
+from volcfast._core.event import Pick, TemplateMatch
 from volcfast._core.scales import Scales
 from volcfast._core.window import Detection, Source
 from volcfast._detect.episodes import Episode, NetworkState
@@ -24,7 +24,7 @@ from volcfast._live.feed import Feed
 from volcfast._live.intake import LiveState
 from volcfast._live.network_time import NetworkTime, Voice
 from volcfast._live.state.codecs import Codec, array, many, mapping, optional, record, row, scalar
-from volcfast._pipeline.core import Channel, PipelineState
+from volcfast._pipeline.state import Channel, MatchState, PipelineState
 from volcfast._sources.missing import MissingFilter
 from volcfast_kernels.denoise.noise_tracker import NoiseTracker
 from volcfast_kernels.simd.vectors import LANES
@@ -159,6 +159,7 @@ _DETECTION = record(
     impulsive=("impulsive", _BOOL),
     follows=("follows", _BOOL),
     cut_short=("cut_short", _BOOL),
+    next=("next_ns", optional(_INT)),
     source=("source", _SOURCE),
 )
 _CHANNEL = record(
@@ -175,12 +176,26 @@ _CHANNEL = record(
     ),
     raw=("history", _HISTORY),
 )
+_NOTE = record(
+    TemplateMatch,
+    template=("template", _TEXT),
+    score=("score", _FLOAT),
+    channels=("live_channels", _INT),
+    amplitude=("relative_amplitude", _FLOAT),
+)
+_MATCHING = record(
+    MatchState,
+    scanned=("scanned_ns", optional(_INT)),
+    onsets=("onsets_ns", many(_INT)),
+    notes=("notes", mapping(_INT, _NOTE)),
+)
 _PIPELINE = record(
     PipelineState,
     channels=("channels", mapping(_TEXT, _CHANNEL)),
     detector=("network", _DETECTOR),
     waiting=("waiting", many(_DETECTION)),
     until=("until_ns", _INT),
+    matching=("matching", _MATCHING),
 )
 _UNJUDGED = record(
     MissingFilter,

@@ -26,7 +26,7 @@ from volcfast._live.intake import LiveState
 from volcfast._live.network_time import NetworkTime, Voice
 from volcfast._live.state.codecs import array
 from volcfast._live.state.current_format import Checkpoint
-from volcfast._pipeline.core import Channel, PipelineState
+from volcfast._pipeline.state import Channel, PipelineState
 from volcfast._sources.missing import MissingFilter
 from volcfast_kernels.denoise.noise_tracker import NoiseTracker
 
@@ -53,8 +53,11 @@ def read_format_1(stored: Any, raw: bytes) -> Checkpoint:
 
 def upgrade_format_2(stored: Any, raw: bytes) -> tuple[Any, bytes]:
     """The same state as format 3."""
-    arrays = bytearray(raw)
-    for _, trigger in stored["live"]["pipeline"]["detector"]["triggers"]:
+    arrays, pipeline = bytearray(raw), stored["live"]["pipeline"]
+    pipeline["matching"] = {"scanned": None, "onsets": [], "notes": []}
+    for detection in pipeline["waiting"]:
+        detection["next"] = None
+    for _, trigger in pipeline["detector"]["triggers"]:
         minutes = _minutes(dict(trigger["minutes"]["sums"]))
         sums = array("<f8").write(minutes.sums, arrays)
         trigger["minutes"] = {"numbers": minutes.minutes, "sums": sums}

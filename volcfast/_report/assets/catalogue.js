@@ -7,6 +7,7 @@ import { hasParcel } from "./unpack.js";
 const NO_FILTER = {
   hiddenLabels: [],
   location: "",
+  family: 0,
   review: "",
   leastConfidence: 0,
   needsWaveforms: false,
@@ -89,6 +90,7 @@ export class Catalogue extends EventTarget {
       (!range || (time >= range[0] && time < range[1])) &&
       !filter.hiddenLabels.includes(labels.of(row)) &&
       (!filter.location || filter.location === this.locationOf(row)) &&
+      (!filter.family || filter.family === events.family[row]) &&
       (!filter.review || (filter.review === "reviewed") === labels.isReviewed(row)) &&
       (!filter.leastConfidence || events.confidence[row] >= filter.leastConfidence - 1e-6) &&
       (!filter.needsWaveforms || this.withWaveforms.has(row)) &&

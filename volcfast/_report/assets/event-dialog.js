@@ -143,6 +143,7 @@ function signalFacts(events, row) {
     ["Dominant frequency", withUnit(fixed(events.dominant_frequency_hz[row], 1), "Hz")],
     ["Frequency index", fixed(events.frequency_index[row], 2)],
     ["SNR", withUnit(fixed(events.snr_db[row], 0), "dB")],
+    ["Family", String(events.family[row] || "")],
     ["Template", events.template[row] && match],
     ["Flags", events.flags[row].join(", ")],
     ["Identifier", events.id[row]],

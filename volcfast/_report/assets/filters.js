@@ -11,6 +11,7 @@ export function setUpFilters(catalogue) {
   form.oninput = () => {
     catalogue.setFilter({
       location: byId("location").value,
+      family: Number(byId("family").value),
       review: byId("review").value,
       leastConfidence: Number(byId("confidence").value),
       needsWaveforms: byId("needs-waveforms").checked,

@@ -5,6 +5,7 @@ import { Catalogue } from "./catalogue.js";
 import { byId } from "./dom.js";
 import { setUpDuty } from "./duty.js";
 import { EventDialog } from "./event-dialog.js";
+import { setUpFamilies } from "./families.js";
 import { setUpFilters } from "./filters.js";
 import { grouped } from "./format.js";
 import { setUpHelicorder } from "./helicorder.js";
@@ -28,6 +29,7 @@ function showReport(report) {
   setUpAlarms(catalogue);
   setUpSpectrograms(catalogue);
   setUpMagnitudes(catalogue);
+  setUpFamilies(catalogue);
   setUpHelicorder(catalogue);
   const table = new EventTable(catalogue);
   setUpReview(catalogue, table);

@@ -26,6 +26,7 @@ const MEASURES = [
   ["SNR, dB", "snr_db", decimals(0)],
 ];
 const MAGNITUDES = [["Mag.", "magnitude", decimals(1)]];
+const FAMILIES = [["Family", "family", (number) => String(number || "")]];
 const MATCHES = [["Match", "match_score", decimals(2)]];
 const COORDINATES = [
   ["Latitude", "latitude", decimals(4)],
@@ -158,6 +159,7 @@ function tableColumns(catalogue) {
     ...(events.magnitude.some(Number.isFinite) ? MAGNITUDES.map(numeric("number")) : []),
     ...MEASURES.map(numeric("number")),
     ...(events.match_score.some(Number.isFinite) ? MATCHES.map(numeric("number")) : []),
+    ...(events.family.some(Boolean) ? FAMILIES.map(numeric("number")) : []),
     ...COORDINATES.map(numeric("number coordinate")),
     column("Flags", "flags", flagsOf, (row) => flagsCell(events, row), "flags"),
   ];

@@ -1,0 +1,1 @@
+"""Keeping a store's families: grouping its events, and locating the stacks."""

@@ -1,0 +1,110 @@
+"""Scanning with templates beside the detector. A match adds an event, and never displaces one."""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Callable, Iterable, Sequence
+from statistics import median_high
+
+from volcfast._core.block import Block
+from volcfast._core.event import Event, TemplateMatch
+from volcfast._core.scales import Scales
+from volcfast._core.time import END_OF_TIME, to_ns
+from volcfast._correlate.placing import arrival_ns
+from volcfast._correlate.scanner import TemplateScanner
+from volcfast._correlate.templates import Template
+from volcfast._pipeline.state import MatchState
+
+_WINDOW_FRAMES = 120  # for a threshold, and about the longest that a match waits
+_PUSH_FRAMES = 8  # between copies of new data
+_TWIN_PERIODS = 8  # by which a detector's onset may miss a template's arrivals
+
+
+class Matcher:
+    """It keeps behind the detector, so that it knows which matches that has found too.
+
+    Attributes:
+        reach_ns: How far the data are complete past the end of a match's last window.
+    """
+
+    def __init__(
+        self, templates: Sequence[Template], scales: Scales, state: MatchState, threads: int
+    ) -> None:
+        self._state, self._hop_ns = state, scales.hop_ns
+        window_s = _WINDOW_FRAMES * scales.hop_s
+        self._scanner = TemplateScanner(templates, window_s=window_s, threads=threads)
+        self._slack_ns = to_ns(_TWIN_PERIODS * scales.period_s)
+        self.reach_ns = 2 * self._slack_ns
+        self._spans = {each.event.event_id: _span_of(each) for each in templates}
+        earliest = (
+            min(first, t.event.onset_ns - t.event.time_ns)
+            for t, (first, _, _) in zip(templates, map(_span_of, templates), strict=True)
+        )
+        self._lead_ns = self._slack_ns - min(0, *earliest)
+        self._pushed_ns = -END_OF_TIME
+        if state.scanned_ns is not None:
+            self._scanner._resume(state.scanned_ns)
+
+    @property
+    def undecided_ns(self) -> int:
+        """No match still to come has an onset before this."""
+        scanned_ns = self._state.scanned_ns
+        return -END_OF_TIME if scanned_ns is None else max(scanned_ns - self._lead_ns, -END_OF_TIME)
+
+    @property
+    def needed_ns(self) -> int:
+        """The earliest raw data from which it could begin again."""
+        if (scanned_ns := self._state.scanned_ns) is None:
+            return -END_OF_TIME
+        return self._scanner.needed_times(scanned_ns, scanned_ns)[0]
+
+    def last_window_ns(self, match: Event) -> int:
+        assert match.match
+        return match.time_ns + self._spans[match.match.template][2]
+
+    def expect(self, events: Iterable[Event]) -> None:
+        """Say which events the detector has given."""
+        for event in events:
+            if event.match is None:
+                insort(self._state.onsets_ns, event.onset_ns)
+
+    def advance(
+        self, read: Callable[[int, int], list[Block]], decided_ns: int, unfinished_ns: Sequence[int]
+    ) -> tuple[list[Event], dict[int, TemplateMatch]]:
+        """The matches that are new events, and those of given events by their onsets.
+
+        Every onset before `decided_ns` has been given, or is among the unfinished.
+        """
+        state, until_ns = self._state, decided_ns - self.reach_ns
+        if until_ns < self._pushed_ns + _PUSH_FRAMES * self._hop_ns:
+            return [], {}
+        blocks, self._pushed_ns = read(self._pushed_ns, until_ns), until_ns
+        new, noted = [], {}
+        for match in self._scanner.push(blocks, until_ns):
+            assert match.match
+            first_ns, usual_ns, _ = (
+                match.time_ns + each for each in self._spans[match.match.template]
+            )
+            free = sorted([*state.onsets_ns, *set(unfinished_ns) - state.notes.keys()])
+            near = free[
+                bisect_left(free, first_ns - self._slack_ns) : bisect_right(
+                    free, usual_ns + self._slack_ns
+                )
+            ]
+            if not near:
+                new.append(match)
+            elif (twin_ns := min(near, key=lambda each: abs(each - first_ns))) in unfinished_ns:
+                state.notes[twin_ns] = match.match
+            else:
+                state.onsets_ns.remove(twin_ns)
+                noted[twin_ns] = match.match
+        if self._scanner._decided_ns > -END_OF_TIME:
+            state.scanned_ns = int(min(self._scanner._decided_ns, until_ns))
+        del state.onsets_ns[: bisect_left(state.onsets_ns, self.undecided_ns)]
+        state.notes = {ns: note for ns, note in state.notes.items() if ns in unfinished_ns}
+        return new, noted
+
+
+def _span_of(template: Template) -> tuple[int, int, int]:
+    """From its event's time: the first arrival, the median one, and the last window's end."""
+    arrivals, time_ns = list(map(arrival_ns, template.traces)), template.event.time_ns
+    last_ns = max(trace.end_ns for trace in template.traces)
+    return min(arrivals) - time_ns, median_high(arrivals) - time_ns, last_ns - time_ns
