@@ -125,6 +125,30 @@ def test_latency(record, packets, tmp_path):
         )
 
 
+def test_load_with_templates_and_families(record, packets, tmp_path):
+    """CPU time over the data's length, for two hours of one-second packets that never pause."""
+    sources = [NETWORK.source(("vt", "lp")[k % 2], 60 + 30 * k, snr_db=30) for k in range(100)]
+    known = [volcfast.Event(str(k), each.time_ns) for k, each in enumerate(sources)]
+    templates = volcfast.cut_templates(known, NETWORK.record(sources, 3120), band=(1, 15))
+    assert len(templates) == 100
+    shares, began = {}, 0.0
+    for title, repeats in {"plain": False, "100 templates and families": True}.items():
+        analyst = Analyst(volcfast.Settings(), NETWORK.stations)
+        analyst.templates, analyst.families = templates if repeats else (), repeats
+        with Store(tmp_path / f"{repeats}.sqlite", {}) as store:
+            service = Service(StandardInput(), analyst, store, len, max_wait_s=60)
+            for number in range(3):  # the first hour warms up
+                data = later(b"".join(packet for _, packet in packets), 512, hours=number)
+                began = began if number > 1 else time.process_time()
+                for at in range(0, len(data), 512):
+                    service.step(Packet(data[at : at + 512]))
+            shares[title] = (time.process_time() - began) / 7200
+            assert store.has_families == repeats
+    plain, share = shares.values()
+    figure = f"{share:.2%}, against {plain:.2%} without"
+    record("Live: with 100 templates and families", figure, target="2%", met=share < 0.02)
+
+
 def test_memory_over_seven_days(record, hour, tmp_path):
     stations, sizes, lines = write_stations(tmp_path / "stations.csv", NETWORK.stations), [], []
     arguments = ("stream", "-", "--stations", stations, "--out", tmp_path)

@@ -153,7 +153,7 @@ def test_a_match_scales_its_templates_magnitude(swarm, templates):
             expected = 2 + np.log10(event.match.relative_amplitude)
             assert event.magnitude.value == pytest.approx(expected)
     size = first_magnitude([1, 10, 100, 1000])
-    assert (size.type, size.n_stations) == ("Md", 4)
+    assert (size.type, size.n_stations) == ("Mr", 4)
     assert (size.value, size.spread) == pytest.approx((2 + np.log10(55), 1.4826), abs=1e-4)
     assert first_magnitude([1, 1, 1, -1]).n_stations == 3
 

@@ -60,15 +60,17 @@ def table(path):
 
 def test_matches_add_to_the_detectors_events_and_change_none(ran, site):
     events, plain = stored(ran), volcfast.run(site / "sds", stations=site / "stations.csv")
-    assert [replace(e, match=None, family=None) for e in events if e.onsets] == plain
+    assert [
+        replace(e, match=None, family=None, magnitude=None) for e in events if e.onsets
+    ] == plain
     assert [(e.time_ns - NETWORK.start_ns) / SECOND for e in events] == pytest.approx(
         TIMES_S, abs=0.5
     )
     assert "".join(e.match.template if e.match else "c" for e in events) == SEQUENCE.lower()
-    added = [event for event in events if not event.onsets]
-    assert len(added) == 3
-    for event in added:
-        assert event.magnitude.value == pytest.approx(2 + (WEAK_DB - LOUD_DB) / 20, abs=0.1)
+    assert [not event.onsets for event in events] == [name.isupper() for name in SEQUENCE]
+    for event in (each for each in events if each.match):
+        size = 2 if event.onsets else 2 + (WEAK_DB - LOUD_DB) / 20
+        assert (event.magnitude.value, event.magnitude.type) == (pytest.approx(size, abs=0.1), "Mr")
 
 
 def test_families_are_a_column_and_their_stacks_are_located(ran):
@@ -102,9 +104,8 @@ def test_an_archive_refuses_other_templates_but_carries_on_an_earlier_releases(c
     write_catalog(tmp_path, volcfast.read_catalog(site / "catalog.csv")[:1])
     assert "other settings" in cli(*archive, "--templates", tmp_path / "catalog.csv").stderr
     with closing(sqlite3.connect(tmp_path / "out/catalog.sqlite")) as database, database:
-        database.execute(
-            "UPDATE facts SET json = json_set(json, '$.templates', '0123abcd') WHERE name = 'settings'"
-        )
+        earlier = "json_set(json, '$.templates', '0123abcd')"
+        database.execute(f"UPDATE facts SET json = {earlier} WHERE name = 'settings'")
     assert "Days processed: 0" in cli(*archive).stdout
     assert "other settings" in cli(*archive, "--templates", tmp_path / "catalog.csv").stderr
 

@@ -14,7 +14,7 @@ from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.channels import is_horizontal
 from volcfast._core.diverting import diverting_warnings
 from volcfast._core.errors import InputError
-from volcfast._core.event import Event, TemplateMatch, end_ns_of
+from volcfast._core.event import Event, MatchNote, end_ns_of
 from volcfast._core.scales import Scales
 from volcfast._core.settings import Settings
 from volcfast._core.time import DAY, HOUR, MINUTE, format_time
@@ -164,14 +164,14 @@ def _analyst(
 def _trigger(
     job: DayJob, waveforms: Waveforms, analyst: Analyst, start_ns: int
 ) -> tuple[list[Event], list[AmplitudeRow], list[Cut]]:
-    events, amplitudes, cuts, notes = [], [], [], dict[str, TemplateMatch]()
+    events, amplitudes, cuts, notes = [], [], [], dict[str, MatchNote]()
     wanted = range(job.start_ns - _MARGIN_NS, job.end_ns + _MARGIN_NS)
     for step in process(waveforms, analyst, start_ns=start_ns, wanted_ns=wanted):
         events += step.events
         amplitudes += step.amplitudes
         cuts += step.repeats.cuts
         notes |= step.repeats.notes
-    noted = [replace(e, match=notes[e.event_id]) if e.event_id in notes else e for e in events]
+    noted = [notes[e.event_id].on(e) if e.event_id in notes else e for e in events]
     return noted, amplitudes, cuts
 
 

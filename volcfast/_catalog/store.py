@@ -17,7 +17,7 @@ from volcfast._catalog.store_reader import APPLICATION_ID, FIRST_RELEASE, StoreR
 from volcfast._core.alarm import Alarm, AlarmChange
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.atomic import replacing
-from volcfast._core.event import Event, TemplateMatch, end_ns_of
+from volcfast._core.event import Event, MatchNote, end_ns_of
 from volcfast._core.version import __version__
 from volcfast._core.window import Cut
 from volcfast._earth.stations.inventory import Station
@@ -180,10 +180,10 @@ class Transaction:
         self._connection.execute("DELETE FROM events WHERE event_id = ?", (event_id,))
         self._store.families.remove([event_id])
 
-    def add_repeats(self, cuts: Iterable[Cut], notes: Mapping[str, TemplateMatch]) -> list[Event]:
+    def add_repeats(self, cuts: Iterable[Cut], notes: Mapping[str, MatchNote]) -> list[Event]:
         """Store cuts, and note matches on stored events. Returns those that this changes."""
         self._store.families.add_cuts(cuts)
-        noted = (replace(e, match=notes[e.event_id]) for e in map(self._store.event, notes) if e)
+        noted = (notes[e.event_id].on(e) for e in map(self._store.event, notes) if e)
         return [event for event in noted if self.revise_event(replace(event, family=None))]
 
     def add_amplitudes(self, rows: Iterable[AmplitudeRow]) -> None:

@@ -1,7 +1,8 @@
 """What a catalogue holds. Times are nanoseconds since 1970 UTC."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from volcfast._core.time import to_ns
 
@@ -96,7 +97,7 @@ class StationReading:
 
 @dataclass(frozen=True)
 class Magnitude:
-    """The median over stations. `type` is "ML", "Ma" or "Md", or what another catalogue says."""
+    """The median over stations. `type` is "ML", "Ma", "Md" or "Mr", or another catalogue's."""
 
     value: float
     type: str = ""
@@ -140,6 +141,17 @@ class Event:
     def time_ns(self) -> int:
         """The origin time, or the first onset when there is no location."""
         return self.origin.time_ns if self.origin else self.onset_ns
+
+
+class MatchNote(NamedTuple):
+    """What a match says of an event that the detector found too."""
+
+    match: TemplateMatch
+    magnitude: Magnitude | None
+
+    def on(self, event: Event) -> Event:
+        """A measured magnitude stays."""
+        return replace(event, match=self.match, magnitude=event.magnitude or self.magnitude)
 
 
 def end_ns_of(event: Event) -> int:

@@ -44,7 +44,7 @@ def _scaled(size: Magnitude, ratio: float, by_station: Iterable[float]) -> Magni
     if len(logs) > 1:
         middle = median(logs)
         spread = _MAD_TO_DEVIATION * median(abs(value - middle) for value in logs)
-    return Magnitude(size.value + math.log10(ratio), size.type, spread, len(logs))
+    return Magnitude(size.value + math.log10(ratio), "Mr", spread, len(logs))
 
 
 def _inherited(origin: Origin, shift_ns: int) -> Origin:

@@ -3,14 +3,13 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.block import Block
 from volcfast._core.channels import sensor_of, station_of
 from volcfast._core.clock import nominal_rate
-from volcfast._core.event import Event, TemplateMatch
+from volcfast._core.event import Event, MatchNote
 from volcfast._core.threads import map_in_threads, thread_count
 from volcfast._core.time import END_OF_TIME, SECOND, format_time
 from volcfast._core.window import Cut, Detection, EventWindow
@@ -33,7 +32,7 @@ class Repeats(NamedTuple):
     """What templates and families bring besides new events."""
 
     cuts: list[Cut]
-    notes: dict[str, TemplateMatch]  # for events that were returned before their matches
+    notes: dict[str, MatchNote]  # for events that were returned before their matches
 
 
 class Pipeline:
@@ -201,17 +200,13 @@ class Pipeline:
 
     def _with_matches(self, matcher: "Matcher", events: list[Event]) -> list[Event]:
         notes, state = self.state.matching.notes, self.state
-        events = [
-            replace(e, match=notes.pop(e.onset_ns)) if e.onset_ns in notes else e for e in events
-        ]
+        events = [notes.pop(e.onset_ns).on(e) if e.onset_ns in notes else e for e in events]
         matcher.expect(events)
         if state.network.frame is None:
             return events
         decided_ns = state.network.frame * self.analyst.scales.hop_ns
         new, noted = matcher.advance(self._read, decided_ns, self.unfinished_ns)
-        events = [
-            replace(e, match=noted.pop(e.onset_ns)) if e.onset_ns in noted else e for e in events
-        ]
+        events = [noted.pop(e.onset_ns).on(e) if e.onset_ns in noted else e for e in events]
         self._repeats.notes.update({event_id(onset_ns): each for onset_ns, each in noted.items()})
         new = [each for each in new if each.onset_ns in self._wanted_ns]
         self._keep_cuts(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from statistics import median_high
 
 from volcfast._core.block import Block
-from volcfast._core.event import Event, TemplateMatch
+from volcfast._core.event import Event, MatchNote
 from volcfast._core.scales import Scales
 from volcfast._core.time import END_OF_TIME, to_ns
 from volcfast._correlate.placing import arrival_ns
@@ -68,7 +68,7 @@ class Matcher:
 
     def advance(
         self, read: Callable[[int, int], list[Block]], decided_ns: int, unfinished_ns: Sequence[int]
-    ) -> tuple[list[Event], dict[int, TemplateMatch]]:
+    ) -> tuple[list[Event], dict[int, MatchNote]]:
         """The matches that are new events, and those of given events by their onsets.
 
         Every onset before `decided_ns` has been given, or is among the unfinished.
@@ -92,10 +92,10 @@ class Matcher:
             if not near:
                 new.append(match)
             elif (twin_ns := min(near, key=lambda each: abs(each - first_ns))) in unfinished_ns:
-                state.notes[twin_ns] = match.match
+                state.notes[twin_ns] = MatchNote(match.match, match.magnitude)
             else:
                 state.onsets_ns.remove(twin_ns)
-                noted[twin_ns] = match.match
+                noted[twin_ns] = MatchNote(match.match, match.magnitude)
         if self._scanner._decided_ns > -END_OF_TIME:
             state.scanned_ns = int(min(self._scanner._decided_ns, until_ns))
         del state.onsets_ns[: bisect_left(state.onsets_ns, self.undecided_ns)]

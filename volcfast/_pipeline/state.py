@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from volcfast._core.block import Block, half_sample_ns
 from volcfast._core.clock import Clock
-from volcfast._core.event import TemplateMatch
+from volcfast._core.event import MatchNote
 from volcfast._core.time import END_OF_TIME
 from volcfast._core.window import Detection
 from volcfast._detect.episodes import NetworkState
@@ -41,7 +41,7 @@ class MatchState:
 
     scanned_ns: int | None = None  # every match timed before this has been dealt with
     onsets_ns: list[int] = field(default_factory=list)  # of recent events that have no match yet
-    notes: dict[int, TemplateMatch] = field(default_factory=dict)  # by an unfinished event's onset
+    notes: dict[int, MatchNote] = field(default_factory=dict)  # by an unfinished event's onset
 
 
 @dataclass

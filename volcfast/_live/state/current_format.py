@@ -11,7 +11,7 @@ import numpy as np
 
 from volcfast._core.block import Block
 from volcfast._core.clock import Clock
-from volcfast._core.event import Pick, TemplateMatch
+from volcfast._core.event import Magnitude, MatchNote, Pick, TemplateMatch
 from volcfast._core.scales import Scales
 from volcfast._core.window import Detection, Source
 from volcfast._detect.episodes import Episode, NetworkState
@@ -176,13 +176,21 @@ _CHANNEL = record(
     ),
     raw=("history", _HISTORY),
 )
-_NOTE = record(
+_MATCH = record(
     TemplateMatch,
     template=("template", _TEXT),
     score=("score", _FLOAT),
     channels=("live_channels", _INT),
     amplitude=("relative_amplitude", _FLOAT),
 )
+_MAGNITUDE = record(
+    Magnitude,
+    value=("value", _FLOAT),
+    type=("type", _TEXT),
+    spread=("spread", optional(_FLOAT)),
+    stations=("n_stations", _INT),
+)
+_NOTE = record(MatchNote, match=("match", _MATCH), magnitude=("magnitude", optional(_MAGNITUDE)))
 _MATCHING = record(
     MatchState,
     scanned=("scanned_ns", optional(_INT)),
