@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,7 +96,7 @@ def test_families_that_grow_alike_merge_under_the_older_number():
     assert resumed.add(variant(one_event(3), "b")).family.number == 3
 
 
-@pytest.mark.parametrize(("seed", "threshold"), [(0, 0.7), (1, 0.85), (2, 0.88), (3, 0.3)])
+@pytest.mark.parametrize(("seed", "threshold"), [(0, 0.7), (1, 0.85), (2, 0.88), (3, 0.6)])
 def test_resuming_from_a_store_changes_no_bit(monkeypatch, seed, threshold):
     """With so little memory, families and orphans are forgotten all the time."""
     monkeypatch.setattr(tracking, "MOST_FAMILIES", 5)
@@ -105,7 +106,7 @@ def test_resuming_from_a_store_changes_no_bit(monkeypatch, seed, threshold):
     rng, families, orphans, highest = np.random.default_rng(seed), {}, {}, 0
     steady, resumed = FamilyTracker(threshold), FamilyTracker(threshold)
     for _, template in events:
-        if rng.random() < 0.2:
+        if rng.random() < 0.3:
             latest = sorted(map(unpack_family, families.values()), key=lambda f: -f.turn)[:5]
             waiting = map(unpack_template, list(orphans.values())[-7:])
             resumed = FamilyTracker(threshold, latest, waiting, highest + 1)
@@ -121,11 +122,12 @@ def test_resuming_from_a_store_changes_no_bit(monkeypatch, seed, threshold):
                 del families[number]
             for event_id in joining.event_ids:
                 del orphans[event_id]
-    assert len(families) > 5 and len(orphans) > 7
+    assert len(families) > 5
+    assert len(orphans) > 7
 
 
 def test_only_so_many_unmatched_events_are_remembered(monkeypatch):
-    monkeypatch.setattr(tracking, "MOST_ORPHANS", 2)
+    monkeypatch.setattr(tracking, "MOST_ORPHANS", 3)
     tracker = FamilyTracker(0.7)
     assert not any(tracker.add(variant(one_event(n), f"a{n}")) for n in range(3))
     assert tracker.add(variant(one_event(1), "b1")).event_ids == ("a1", "b1")
@@ -155,9 +157,13 @@ def test_a_threshold_must_be_a_similarity():
         FamilyTracker(float("nan"))
 
 
-def test_tracking_and_locating_import_no_scipy():
-    modules = "volcfast._correlate.families.packing, volcfast._pipeline.family_location"
-    code = f"import sys, {modules}; assert 'scipy.cluster' not in sys.modules"
-    subprocess.run(
-        [sys.executable, "-c", code + "; assert 'scipy.signal' not in sys.modules"], check=True
-    )
+def test_tracking_imports_no_scipy():
+    code = """
+import sys
+import volcfast._correlate.families.packing, volcfast._pipeline.family_location
+from tests.support.repeaters import repeaters
+from volcfast._correlate.families.tracker import FamilyTracker
+assert any(map(FamilyTracker(0.7).add, (each for _, each in repeaters(9, active=1))))
+assert not {"scipy.cluster", "scipy.fft", "scipy.signal", "scipy.spatial"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[2])

@@ -29,7 +29,7 @@ LEAD_S = 20
 @pytest.fixture(scope="module")
 def analyst():
     stations = [
-        Station(code=f"XX.S{n}", latitude=lat, longitude=lon, elevation_m=0.0)
+        Station("XX", f"S{n}", float(lat), float(lon), 0.0)
         for n, (lat, lon) in enumerate(FRAME.to_degrees(*place) for place in PLACES_KM)
     ]
     return Analyst(Settings(band=BAND, vp_km_s=VP_KM_S), stations)
@@ -48,7 +48,7 @@ def repeat(number, source=SOURCE, sign=1):
         wave = (
             np.sin(2 * np.pi * hertz * age + phases).sum(axis=0) * np.exp(-age) * np.tanh(50 * age)
         )
-        samples = sign * (2 if station < NEAR else 0.15) * wave + rng.standard_normal(len(age))
+        samples = sign * (2 if station < NEAR else 0.09) * wave + rng.standard_normal(len(age))
         blocks.append(Block(f"XX.S{station}..HHZ", start_ns, RATE, samples + 1e4))
         if station < NEAR:
             picks.append(Pick(blocks[-1].channel, start_ns + to_ns(arrival_s + 0.2 * rng.random())))

@@ -13,7 +13,7 @@ from volcfast._correlate.templates import Template
 MOST_FAMILIES = 1000
 """That are compared with each event: those that were joined last."""
 MOST_ORPHANS = 500
-"""The same for unmatched events."""
+"""The unmatched events that a tracker must know of. The oldest only marks where it gave up."""
 
 # Both are shares of the gap between the threshold and 1.
 _CAUTION = 1 / 6  # what a pair needs beyond the threshold, since no joining is ever undone
@@ -151,7 +151,7 @@ class FamilyTracker:
 
     def _keep_orphan(self, index: Index, slot: int, group: Group) -> None:
         self._orphans[slot] = group
-        if len(self._orphans) > MOST_ORPHANS:
+        if len(self._orphans) == MOST_ORPHANS:
             oldest = next(iter(self._orphans))
             self._lost_orphan = self._orphans.pop(oldest).stack.event.event_id
             index.remove(oldest)
