@@ -1,9 +1,11 @@
 """Families event by event, and their locations: python -m benchmarks.accuracy.families
 
-The events are the pipeline's own. Agreement is the adjusted Rand index against the all-pairs
-grouping, with each unmatched event on its own. "Itself" is that grouping against its own result
-when a tenth of the events are left out (the median of 20 draws), which shows how firm it is.
-"Kept together" is the share of the tracker's pairs that it also puts in one family.
+The events are the pipeline's own, and those of the reference catalogue, cut as the product cuts
+them. Agreement is the adjusted Rand index against the all-pairs grouping, with each unmatched event
+on its own. Every site fits in the tracker's window of recent events, so it is also run with a
+window of a half and a quarter of the site's events, to show what settling costs. "Itself" is the
+all-pairs grouping against its own result when a tenth of the events are left out (the median of 20
+draws), which shows how firm it is.
 
 Locations are for the tracker's families of five or more. "Halves" is the distance between the
 results for alternate members, and "error" the distance from the median of the members' reference
@@ -12,25 +14,28 @@ epicentres. Both are medians over families.
 
 import logging
 import math
+from unittest.mock import patch
 
 import numpy as np
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
-from sklearn.metrics import adjusted_rand_score, pair_confusion_matrix
+from sklearn.metrics import adjusted_rand_score
 
 import volcfast
 from benchmarks.accuracy.scoring import places_of, print_table
 from benchmarks.recordings import CATALOGUED, DATA
-from tests.support.repeaters import final_numbers
+from tests.support.repeaters import labels_after
 from volcfast._catalog.matching import match_events
-from volcfast._correlate.cutting import cut_templates
+from volcfast._correlate.cutting import EventCutter
+from volcfast._correlate.families import tracker as tracking
 from volcfast._correlate.families.all_pairs import network_similarity
 from volcfast._correlate.families.packing import pack_template, unpack_template
-from volcfast._correlate.families.tracker import FamilyTracker
+from volcfast._correlate.travel import ground_of
 from volcfast._earth.geodesy import distance_km
 from volcfast._pipeline.analyst import Analyst
-from volcfast._pipeline.family_location import Member, cut_surroundings, locate_family
+from volcfast._pipeline.family_location import Member, locate_family
 from volcfast._pipeline.recorded import open_waveforms, process
+from volcfast._sources.waveforms import Waveforms
 
 THRESHOLD = 0.7
 LEAST_LOCATED = 5
@@ -38,26 +43,26 @@ GROUPED = ("telica", "rutford", "sthelens", "holuhraun")
 LOCATED = ("telica", "rutford")
 
 
-class KeepingAnalyst(Analyst):
-    def __init__(self, settings, stations):
-        super().__init__(settings, stations)
-        self.surroundings = {}
-
-    def analyse(self, window, expected):
-        event = super().analyse(window, expected)
-        if cut := cut_surroundings(self, event, window.traces):
-            self.surroundings[event.event_id] = unpack_template(pack_template(cut))
-        return event
-
-
 def analysed(site):
+    """The analyst, its events by id, their `Cut`s in the order of grouping, and the reference's."""
     band, vp, _ = CATALOGUED[site]
     speeds = {"vp_km_s": vp} if vp else {"velocity": DATA / site / "velocity.csv"}
     stations = volcfast.read_stations(DATA / site / "stations.csv")
-    analyst = KeepingAnalyst(volcfast.Settings(band=band, **speeds), stations)
-    waveforms = open_waveforms(DATA / site / "waveforms", analyst)
-    events = [event for step in process(waveforms, analyst) for event in step.events]
-    return analyst, cut_templates(events, waveforms, band=band)
+    analyst = Analyst(volcfast.Settings(band=band, **speeds), stations)
+    analyst.families = True
+    steps = list(process(open_waveforms(DATA / site / "waveforms", analyst), analyst))
+    events = {event.event_id: event for step in steps for event in step.events}
+    cuts = [cut for step in steps for cut in step.repeats.cuts]
+    return analyst, events, sorted(cuts, key=lambda cut: (cut.end_ns, cut.event_id))
+
+
+def catalogued(site, analyst):
+    """The templates of the reference's events, as `find_families` cuts them."""
+    events = sorted(volcfast.read_catalog(DATA / site / "catalog.csv"), key=lambda e: e.time_ns)
+    ground = ground_of(DATA / site / "stations.csv", analyst.settings)
+    cutter = EventCutter(ground, analyst.settings.band)
+    templates = cutter.cut_each(events, Waveforms(DATA / site / "waveforms"))
+    return [unpack_template(pack_template(template)) for template in templates]
 
 
 def linked(similarity):
@@ -65,20 +70,26 @@ def linked(similarity):
     return hierarchy.fcluster(tree, 1 - THRESHOLD, "distance")
 
 
-def grouping_cells(templates, numbers):
+def tracked(templates, most_recent=tracking.MOST_RECENT):
+    with patch.object(tracking, "MOST_RECENT", most_recent):
+        tracker = tracking.FamilyTracker(THRESHOLD)
+        ids = [template.event.event_id for template in templates]
+        return tracker, labels_after(ids, map(tracker.add, templates))
+
+
+def grouping_cells(templates):
     similarity, rng = network_similarity(templates, threads=1), np.random.default_rng(0)
     labels = linked(similarity)
     draws = (np.flatnonzero(rng.random(len(labels)) < 0.9) for _ in range(20))
     itself = [adjusted_rand_score(labels[k], linked(similarity[np.ix_(k, k)])) for k in draws]
-    apart, together = pair_confusion_matrix(labels, numbers)[:, 1]
-    sizes = np.bincount(labels)
+    windows = tracking.MOST_RECENT, len(templates) // 2, len(templates) // 4
+    results = [tracked(templates, most_recent)[1] for most_recent in windows]
     return (
         len(templates),
-        f"{(sizes > 1).sum()} of {sizes[sizes > 1].sum()} events",
-        f"{len(set(numbers[numbers > 0]))} of {(numbers > 0).sum()} events",
-        f"{adjusted_rand_score(labels, numbers):.2f}",
+        (np.bincount(labels) > 1).sum(),
+        len({number for number in results[0] if number > 0}),
+        *(f"{adjusted_rand_score(labels, numbers):.2f}" for numbers in results),
         f"{np.median(itself):.2f}",
-        f"{together / max(together + apart, 1):.0%}",
     )
 
 
@@ -126,24 +137,22 @@ def main():
     logging.disable(logging.WARNING)
     groupings, locations = [], []
     for site in GROUPED:
-        (analyst, templates), tracker = analysed(site), FamilyTracker(THRESHOLD)
-        stored = [unpack_template(pack_template(template)) for template in templates]
-        joinings, events = list(map(tracker.add, stored)), [each.event for each in templates]
-        numbers = final_numbers([event.event_id for event in events], joinings)
-        groupings.append((site, *grouping_cells(templates, numbers)))
+        analyst, events, cuts = analysed(site)
+        templates = [unpack_template(cut.template) for cut in cuts]
+        groupings.append((site, "own", *grouping_cells(templates)))
+        groupings.append((site, "reference", *grouping_cells(catalogued(site, analyst))))
         if site not in LOCATED:
             continue
-        stacks = {each.family.number: each.family.stack for each in joinings if each}
-        members = {number: [] for number in stacks}
-        for event, template, number in zip(events, stored, numbers.tolist(), strict=True):
-            if number > 0 and event.event_id in analyst.surroundings:
-                members[number].append(
-                    Member(event, template, analyst.surroundings[event.event_id])
-                )
-        large = [(stacks[n], each) for n, each in members.items() if len(each) >= LEAST_LOCATED]
-        locations += location_rows(site, analyst, large)
-    header = "Site", "Events", "Families, all pairs", "Tracker", "Agreement", "Itself"
-    print_table((*header, "Kept together"), groupings)
+        (tracker, numbers), members = tracked(templates), {}
+        for cut, template, number in zip(cuts, templates, numbers.tolist(), strict=True):
+            if number > 0 and cut.surroundings:
+                member = Member(events[cut.event_id], template, unpack_template(cut.surroundings))
+                members.setdefault(number, []).append(member)
+        large = {number: each for number, each in members.items() if len(each) >= LEAST_LOCATED}
+        families = [(tracker.family(number).stack, each) for number, each in large.items()]
+        locations += location_rows(site, analyst, families)
+    header = "Site", "Catalogue", "Events", "Families, all pairs", "Tracker", "Agreement"
+    print_table((*header, "Window of half", "Of a quarter", "Itself"), groupings)
     header = "Site", "Origins", "Count", "Flagged or missing", "Halves km", "Error km"
     print_table(header, locations)
 

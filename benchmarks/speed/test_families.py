@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.repeaters import LONER, final_numbers, repeaters
+from tests.support.repeaters import LONER, labels_after, repeaters
 from volcfast._correlate.families.packing import pack_family, pack_template, unpack_template
 from volcfast._correlate.families.tracker import FamilyTracker
 
@@ -22,19 +22,20 @@ MOST_GROWTH = 1.2  # of the cost per event, from the second quarter to the last
 
 
 def group(count):
-    """The CPU time includes packing each event and each changed family, but not simulating."""
+    """The CPU time includes packing each event and each family that settles, but not simulating."""
     tracker, quarters, sources = FamilyTracker(0.7), [0.0] * 4, []
 
-    def joinings():
+    def changes():
         for serial, (source, template) in enumerate(repeaters(count)):
             started = time.process_time()
-            if joining := tracker.add(unpack_template(pack_template(template))):
-                pack_family(joining.family)
+            change = tracker.add(unpack_template(pack_template(template)))
+            if change.settling and change.settling.family:
+                pack_family(change.settling.family)
             quarters[4 * serial // count] += time.process_time() - started
             sources.append(-1 - serial if source == LONER else source)
-            yield joining
+            yield change
 
-    numbers = final_numbers((f"e{serial}" for serial in range(count)), joinings())
+    numbers = labels_after((f"e{serial}" for serial in range(count)), changes())
     gigabytes = int(STATUS.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     return quarters, gigabytes, sources, numbers.tolist()
 

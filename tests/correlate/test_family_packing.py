@@ -58,7 +58,9 @@ def test_noise_survives_beside_a_peak(template):
 
 
 def test_any_damage_is_refused(template):
-    family = FamilyTracker(0.7, orphans=[template]).add(template).family
+    tracker = FamilyTracker(0.7)
+    tracker.add(template), tracker.add(template)
+    family = tracker.family(1)
     packs = {unpack_template: pack_template(template), unpack_family: pack_family(family)}
     for unpack, packed in packs.items():
         for at in [*range(40), *range(40, len(packed), 97)]:
@@ -76,4 +78,4 @@ def test_the_first_format_still_opens():
     )
     assert template.traces[0].samples == pytest.approx([0, 4, -4, 0])
     assert (family.number, family.count, family.stack.event) == (1, 2, template.event)
-    assert FamilyTracker(0.7, [family]).add(template).family.count == 3
+    assert FamilyTracker(0.7, [family]).add(template).moves["a"].number == 1

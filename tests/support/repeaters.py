@@ -4,6 +4,7 @@ import numpy as np
 
 from volcfast import Block, Event
 from volcfast._core.time import SECOND
+from volcfast._correlate.families.tracker import final_numbers
 from volcfast._correlate.templates import Template
 
 BAND, RATE = (1.0, 15.0), 100.0
@@ -51,13 +52,7 @@ def repeaters(count, *, stations=8, length=400, active=60, lifetime=1500, loners
         yield number, Template(Event(f"e{serial}", onset_ns), BAND, tuple(traces))
 
 
-def final_numbers(ids, joinings):
-    """Each event's family after these joinings, or a negative number of its own."""
-    numbers, heirs = {}, {}
-    for joining in filter(None, joinings):
-        numbers |= dict.fromkeys(joining.event_ids, joining.family.number)
-        heirs |= dict.fromkeys(joining.absorbed, joining.family.number)
-    for number in sorted(heirs):  # an heir is older, so its own is known by then
-        heirs[number] = heirs.get(heirs[number], heirs[number])
-    own = (numbers.get(each, -1 - place) for place, each in enumerate(ids))
-    return np.array([heirs.get(number, number) for number in own])
+def labels_after(ids, changes):
+    """Each event's family after these changes, or a negative number of its own."""
+    numbers = final_numbers(changes)
+    return np.array([numbers.get(each, -1 - place) for place, each in enumerate(ids)])

@@ -16,7 +16,7 @@ from volcfast._correlate.cutting import EventCutter, usable_segments
 from volcfast._correlate.families.all_pairs import Grouping
 from volcfast._correlate.families.packing import pack_family, pack_template, unpack_template
 from volcfast._correlate.families.stacking import group_of, merged
-from volcfast._correlate.families.tracker import Family, FamilyTracker, Horizon
+from volcfast._correlate.families.tracker import Family, FamilyTracker, final_numbers
 from volcfast._correlate.templates import Template
 from volcfast._correlate.travel import ground_of
 from volcfast._earth.stations.inventory import StationSource
@@ -46,7 +46,7 @@ def find_families(
 
     Returns:
         The events in the order given. `family` is a number from 1 on, in the order in which the
-        families formed, or None for an event that is like no other or too weak to tell.
+        families formed and with gaps, or None for an event that is like no other or too weak.
     """
     given = list(events) if isinstance(events, Iterable) else [events]
     if not all(isinstance(event, Event) for event in given):
@@ -55,16 +55,11 @@ def find_families(
     # Numbered, since a catalogue's own identifiers may repeat.
     numbered = [replace(event, event_id=str(number)) for number, event in enumerate(given)]
     numbered.sort(key=lambda event: event.time_ns)
-    members: dict[int, list[str]] = {}
-    for template in cutter.cut_each(numbered, Waveforms(waveforms)):
-        if joining := tracker.add(unpack_template(pack_template(template))):  # as a store has it
-            own = members.setdefault(joining.family.number, [])
-            own += [
-                *joining.event_ids,
-                *(name for n in joining.absorbed for name in members.pop(n)),
-            ]
-    families = {int(name): number for number, names in members.items() for name in names}
-    return [replace(event, family=families.get(place)) for place, event in enumerate(given)]
+    packed = map(
+        pack_template, cutter.cut_each(numbered, Waveforms(waveforms))
+    )  # as a store has it
+    families = final_numbers(tracker.add(unpack_template(each)) for each in packed)
+    return [replace(event, family=families.get(str(place))) for place, event in enumerate(given)]
 
 
 def store_cuts(store: Store, templates: Iterable[Template], most: int) -> int:
@@ -91,13 +86,12 @@ def store_grouping(store: Store, grouping: Grouping) -> None:
             places = sorted(family.members.tolist(), key=lambda place: -likeness[place])
             templates = [grouping.templates[place] for place in places]
             for turn, (place, each) in enumerate(zip(places, templates, strict=True)):
-                tables.take_turn(each.event.event_id, turn, float(likeness[place]))
-            tables.join(number, [each.event.event_id for each in templates], ())
+                tables.take_turn(each.event.event_id, turn)
+                tables.move(each.event.event_id, (number, float(likeness[place])))
+            tables.settle(each.event.event_id for each in templates)
             group = reduce(merged, map(group_of, templates))
-            last_ns = max(each.event.onset_ns for each in templates)
-            facts = number, number, last_ns, Horizon(0, None, number + 1)
-            whole = Family(group.count, group.stack, group.trace_counts, *facts)
-            tables.put_family(number, number, pack_family(whole))
+            whole = Family(group.count, group.stack, group.trace_counts, number, number)
+            tables.put_family(number, pack_family(whole))
 
 
 def store_surroundings(store: Store, waveforms: Waveforms, analyst: Analyst) -> None:

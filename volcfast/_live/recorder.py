@@ -94,15 +94,22 @@ class Recorder:
         """Group what has settled. An event whose line has gone out is named in a `family` line."""
         if self._grouper is None:
             return lines
-        _, joinings = self._grouper.advance(self._intake.pipeline.settled_ns)
         unprinted, later = {line["event_id"]: line for line in lines}, []
-        for family, event_ids, _, absorbed in joinings:
-            for line in filter(None, map(unprinted.get, event_ids)):
-                line["family"] = family.number
-            if (others := [name for name in event_ids if name not in unprinted]) or absorbed:
-                facts = {"family": family.number, "event_ids": others, "absorbed": list(absorbed)}
-                later.append({"type": "family", **facts})
-        self._grouper.relocate(joinings)
+        for _, moves, _, settling in self._grouper.advance(self._intake.pipeline.settled_ns):
+            moved: dict[int | None, list[str]] = {}  # by their new family
+            for name, tie in moves.items():
+                if name in unprinted:
+                    unprinted[name]["family"] = tie and tie.number
+                else:
+                    moved.setdefault(tie and tie.number, []).append(name)
+            news = [(number, names, list[int]()) for number, names in moved.items()]
+            if settling and settling.family and settling.absorbed:
+                news.append((settling.family.number, [], list(settling.absorbed)))
+            later += [
+                {"type": "family", "family": number, "event_ids": names, "absorbed": absorbed}
+                for number, names, absorbed in news
+            ]
+        self._grouper.relocate()
         return lines + later
 
     def _is_kept(self, event: Event) -> bool:

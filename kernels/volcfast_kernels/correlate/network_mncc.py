@@ -59,14 +59,20 @@ def _overlap(shelf: Shelf, own: int, place: int, slot: int, k: int) -> float:
 
 @kernel
 def screen_slots(
-    shelf: Shelf, own: int, places: np.ndarray, least: float, promises: np.ndarray
+    shelf: Shelf,
+    own: int,
+    places: np.ndarray,
+    least: float,
+    slots: np.ndarray,
+    promises: np.ndarray,
 ) -> None:
-    """Fill `promises` with the mean product of each slot's outlines and those of slot `own`, or
+    """Fill `promises` with the mean product of the outlines of each of `slots` and of `own`, or
     with -1 where they show that the similarity is under `least`.
 
     `places` says where each channel number is in `own`'s list, or holds -1.
     """
-    for slot in range(len(promises)):
+    for index in range(len(slots)):
+        slot = slots[index]
         shared = total = bound = 0.0
         for k in range(shelf.counts[slot]):
             place = places[shelf.channels[slot, k]]
@@ -76,8 +82,8 @@ def screen_slots(
                 shared, total = shared + weight, total + overlap
                 bound += overlap * shelf.norms[own, place] * shelf.norms[slot, k]
         divisor = max(shared, min(shelf.quorums[own], shelf.quorums[slot]))
-        is_possible = slot != own and shared > 0 and bound >= (least - _ROUNDING) * divisor
-        promises[slot] = total / shared if is_possible else -1.0
+        is_possible = shared > 0 and bound >= (least - _ROUNDING) * divisor
+        promises[index] = total / shared if is_possible else -1.0
 
 
 @kernel
@@ -91,7 +97,7 @@ def score_slots(
     scratch: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    """Fill `scores` with the similarity of `slots` that passed the screen, or -1 under `least`.
+    """Fill `scores` with the similarity of `slots` to `own`, or -1 under `least`.
 
     A pair is dropped once the best that its remaining channels could give would not save it.
     """

@@ -31,4 +31,5 @@ def test_scores_are_exact_and_no_pair_over_the_threshold_is_lost(length, least):
     for own, event in zip(slots[:4], events, strict=False):
         expected = {at: network_similarity(event, e) for at, e in zip(slots, events, strict=True)}
         expected = {at: score for at, score in expected.items() if score > least and at != own}
-        assert index.similar_to(own, least) == pytest.approx(expected, abs=1e-5)
+        others = [at for at in slots if at != own]
+        assert index.similar_to(own, least, others) == pytest.approx(expected, abs=1e-5)

@@ -61,17 +61,33 @@ class Index:
         self._shelf.counts[slot] = 0
         self._free.append(slot)
 
-    def similar_to(self, slot: int, least: float) -> dict[int, float]:
-        """Those of the `MOST_TRIED` likeliest other slots that are at least so similar to one."""
-        shelf, promises, least = self._shelf, np.empty(self._reached), float(least)
-        places = np.full(len(self._numbers), -1, np.int32)
-        places[shelf.channels[slot, : shelf.counts[slot]]] = np.arange(shelf.counts[slot])
-        screen_slots(shelf, slot, places, least, promises)
+    def similar_to(self, slot: int, least: float, among: list[int]) -> dict[int, float]:
+        """Those of the `MOST_TRIED` likeliest of some slots that are at least so similar to one."""
+        others = np.array(among, np.int64)
+        promises = self.promises(slot, least, others)
         bar = np.partition(promises, -MOST_TRIED)[-MOST_TRIED] if len(promises) > MOST_TRIED else 0
-        tried = np.flatnonzero(promises >= max(bar, 0))
-        scores = np.empty(len(tried))
-        score_slots(shelf, slot, places, least, tried, self._plan, self._scratch, scores)
+        tried = others[promises >= max(bar, 0)]
+        scores = self.scores(slot, least, tried)
         return dict(zip(tried[scores >= 0].tolist(), scores[scores >= 0].tolist(), strict=True))
+
+    def promises(self, slot: int, least: float, others: np.ndarray) -> np.ndarray:
+        """How alike the amplitude spectra are, or -1 where they rule out `least`."""
+        promises = np.empty(len(others))
+        screen_slots(self._shelf, slot, self._places(slot), float(least), others, promises)
+        return promises
+
+    def scores(self, slot: int, least: float, others: np.ndarray) -> np.ndarray:
+        """One slot's similarity to each of the others, or -1 where it is under `least`."""
+        places, scores = self._places(slot), np.empty(len(others))
+        score_slots(
+            self._shelf, slot, places, float(least), others, self._plan, self._scratch, scores
+        )
+        return scores
+
+    def _places(self, slot: int) -> np.ndarray:
+        places, count = np.full(len(self._numbers), -1, np.int32), self._shelf.counts[slot]
+        places[self._shelf.channels[slot, :count]] = np.arange(count)
+        return places
 
     def _widen(self, width: int) -> None:
         old, self._shelf = self._shelf, self._empty_shelf(len(self._shelf.counts), width)

@@ -17,7 +17,7 @@ from volcfast._core.block import Block
 from volcfast._core.errors import InputError
 from volcfast._core.event import Event, Origin
 from volcfast._correlate.families.stacking import samples_of
-from volcfast._correlate.families.tracker import Family, Horizon
+from volcfast._correlate.families.tracker import Family
 from volcfast._correlate.templates import Template
 
 FORMAT_VERSION = 1
@@ -49,8 +49,6 @@ def pack_family(family: Family) -> bytes:
         "trace_counts": family.trace_counts,
         "number": family.number,
         "turn": family.turn,
-        "last_ns": int(family.last_ns),
-        "horizon": family.horizon,
     }
     return _sealed("family", header, samples_of(family.stack).astype("<f4"))
 
@@ -64,8 +62,6 @@ def unpack_family(packed: bytes) -> Family:
             counts,
             header["number"],
             header["turn"],
-            header["last_ns"],
-            Horizon(*header["horizon"]),
         )
 
 

@@ -73,12 +73,13 @@ def samples_of(template: Template) -> np.ndarray:
 
 
 def merged(base: Group, other: Group) -> Group:
-    """Two groups that share a channel as one, timed like `base`, whose channels come first."""
+    """Two groups as one, timed like `base`, whose channels come first."""
     count, traces, counts = base.count + other.count, [*base.stack.traces], [*base.trace_counts]
     weights = [weight * base.count / count for weight in channel_weights(base.stack)]
     places = {trace.channel: place for place, trace in enumerate(traces)}
     alignments = align(other.stack, base.stack)
-    delay_ns = median_low(each.delay_ns for each in alignments.values())
+    apart_ns = other.stack.event.onset_ns - base.stack.event.onset_ns  # if they share no channel
+    delay_ns = median_low([each.delay_ns for each in alignments.values()] or [apart_ns])
     for trace, members, weight in zip(
         other.stack.traces, other.trace_counts, channel_weights(other.stack), strict=True
     ):

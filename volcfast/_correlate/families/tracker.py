@@ -1,186 +1,236 @@
-"""Grouping events into families one at a time, at a cost that does not grow with their number."""
+"""Grouping events into families one at a time, at a cost that does not grow with their number.
+
+Recent events are grouped as from all pairs, anew with each one that comes, so they may change
+family. When there are too many, the oldest settles for good, with the rest of its family, and
+only their stack is kept. Later events are tied to a settled family by that stack.
+"""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 from volcfast._core.errors import InputError
 from volcfast._correlate.families.index import Index
 from volcfast._correlate.families.stacking import Group, group_of, merged
+from volcfast._correlate.families.window import Window
 from volcfast._correlate.templates import Template
 
+MOST_RECENT = 512
+"""The events that have not settled."""
 MOST_FAMILIES = 1000
-"""That are compared with each event: those that were joined last."""
-MOST_ORPHANS = 500
-"""The unmatched events that a tracker must know of. The oldest only marks where it gave up."""
+"""The settled families that each event is compared with. It must be over `MOST_RECENT`."""
 
-# Both are shares of the gap between the threshold and 1.
-_CAUTION = 1 / 6  # what a pair needs beyond the threshold, since no joining is ever undone
-_PULL = 1 / 15  # what a group gains over its rivals for each factor of e in its size
-_REVIEW_BITS = 4  # a family seeks its like when these first bits of its count change
-
-
-class Horizon(NamedTuple):
-    """What a tracker had let go of, which one that is rebuilt from a store must not take up."""
-
-    first_turn: int  # of the families that it held
-    lost_orphan: str | None  # the last event that it gave up unmatched
-    next_number: int
+_ENOUGH_STACKED = 32  # events, of those that are added to a stack at one time
 
 
 @dataclass(frozen=True, eq=False)
 class Family(Group):
-    """Two events or more that look alike.
+    """Events that look alike. Of a large family, only a sample is stacked and counted.
 
     Attributes:
-        number: From 1 on, in the order in which families form.
-        turn: When it was last joined, counting the joinings of all families from 1.
-        last_ns: The latest of its members' onsets.
-        horizon: The tracker's, after that joining.
+        number: From 1 on, in the order in which families form. None is used twice.
+        turn: When events last settled in it, counting for all families from 1, or else 0.
     """
 
     number: int
     turn: int
-    last_ns: int
-    horizon: Horizon
 
 
-class Joining(NamedTuple):
-    """What an event did to the families."""
+class Tie(NamedTuple):
+    """A family, and an event's mean similarity to its members."""
 
-    family: Family
-    event_ids: tuple[str, ...]  # that have just joined it, oldest first, so this event is last
-    similarity: float  # this event's mean, to the members of the group that it first joined
-    absorbed: tuple[int, ...]  # the numbers of families whose members are now this one's
+    number: int
+    similarity: float
+
+
+class Recent(NamedTuple):
+    """An event that may still change family."""
+
+    event: Group
+    number: int | None
+    anchor: Tie | None  # the settled family that it was most like when it came
+
+
+class Settling(NamedTuple):
+    """Events that are recent no longer."""
+
+    event_ids: tuple[str, ...]  # oldest first
+    family: Family | None = None  # with them in it. None for an event that is like no other
+    absorbed: tuple[int, ...] = ()  # the families whose members and anchors are now this one's
+    forgotten: int | None = None  # a family that is no longer compared
+
+
+class Change(NamedTuple):
+    """What an event did: first the moves, then the settling."""
+
+    anchor: Tie | None  # its own
+    moves: dict[str, Tie | None]  # by event, itself included if it has a family: where it now is
+    left: frozenset[int]  # the families that they were in
+    settling: Settling | None
 
 
 class FamilyTracker:
-    """Compares each event with the latest families' stacks and the latest unmatched events.
-
-    It carries on exactly where another stopped, given that one's results. More may be given.
+    """It carries on exactly where another stopped, given that one's results.
 
     Args:
         threshold: The least mean similarity at which groups merge.
-        families: The `MOST_FAMILIES` with the highest `turn`, without any that were absorbed.
-        orphans: The last `MOST_ORPHANS` events that are in no family, in the order they came.
-        next_number: The least number for a new family. None that `families` have seen is reused.
+        families: The settled ones that were neither absorbed nor forgotten.
+        recent: The events that have not settled, in the order they came.
+        next_number: For the next new family.
     """
 
     def __init__(
         self,
         threshold: float,
         families: Iterable[Family] = (),
-        orphans: Iterable[Template] = (),
+        recent: Iterable[Recent] = (),
         next_number: int = 1,
     ) -> None:
         if not 0 <= threshold <= 1:
             raise InputError(f"the threshold of families must be from 0 to 1, not {threshold}")
-        self._threshold = threshold
+        self._threshold, self.next_number, self._turn = threshold, next_number, 0
         self._families: dict[int, Family] = {}  # by slot, oldest first
-        self._orphans: dict[int, Group] = {}
-        self._prepared: tuple[str, Index] | None = None
+        self._slots: dict[int, int] = {}  # of those, by number
+        self._recent: dict[int, Recent] = {}  # by slot, oldest first
+        self._kind: str | None = None
+        for family in sorted(families, key=lambda family: family.turn):
+            self._hold(self._put(family), family)
+        for each in recent:
+            slot = self._put(each.event)
+            self._recent[slot] = each
+            self._window.add(slot)
 
-        known = sorted(families, key=lambda family: family.turn)[-MOST_FAMILIES:]
-        horizon = known[-1].horizon if known else Horizon(0, None, 1)
-        self._turn = known[-1].turn if known else 0
-        self._next_number = max(next_number, horizon.next_number)
-        self._lost_orphan = horizon.lost_orphan
-        for family in known:
-            if family.turn >= horizon.first_turn:
-                self._families[self._index_for(family).put(family)] = family
-        waiting = list(orphans)
-        ids = [template.event.event_id for template in waiting]
-        first = ids.index(horizon.lost_orphan) + 1 if horizon.lost_orphan in ids else 0
-        for group in map(group_of, waiting[first:]):
-            index = self._index_for(group)
-            self._keep_orphan(index, index.put(group), group)
+    def add(self, template: Template) -> Change:
+        """Take the next event."""
+        event = group_of(template)
+        slot = self._put(event)
+        anchor = self._most_like(slot)
+        self._recent[slot] = Recent(event, None, anchor)
+        self._window.add(slot)
+        groups, moves, left = self._window.groups_around(slot), dict[str, Tie | None](), set[int]()
+        for group, number in zip(groups, self._numbers_for(groups), strict=True):
+            for at in group:
+                if (was := self._recent[at]).number == number:
+                    continue
+                self._recent[at], tie = was._replace(number=number), was.anchor
+                if number and len(group) > 1:
+                    tie = Tie(number, self._window.mean_similarity(at, group))
+                moves[was.event.stack.event.event_id] = tie
+                left.update([was.number] if was.number else [])
+        settling = self._settle_oldest() if len(self._recent) > MOST_RECENT else None
+        return Change(anchor, moves, frozenset(left), settling)
 
-    def add(self, template: Template) -> Joining | None:
-        """Take the next event. The result is None if it is like no other so far."""
-        group = group_of(template)
-        index = self._index_for(group)
-        slot, taken, similarities = index.put(group), dict[int, Group](), []
-        while match := self._best_match(index, slot, group, taken):
-            other_slot, similarity = match
-            other = taken[other_slot] = self._held(other_slot)
-            similarities.append(similarity)
-            base, rest = (other, group) if other.count >= group.count else (group, other)
-            group = merged(base, rest)
-            index.remove(slot)
-            slot = index.put(group)
-            # One more member hardly moves a large stack, so it need not be compared again.
-            unread = max(base.count.bit_length() - _REVIEW_BITS, 0)
-            if group.count >> unread == base.count >> unread:
-                break
-        if not taken:
-            self._keep_orphan(index, slot, group)
-            return None
+    def family(self, number: int) -> Family | None:
+        """With its first recent members in its stack. None if it is empty or forgotten."""
+        settled = [self._families[self._slots[number]]] if number in self._slots else []
+        room = max(_ENOUGH_STACKED - sum(each.count for each in settled), 0)
+        recent = [each.event for each in self._recent.values() if each.number == number]
+        parts: list[Group] = [*settled, *recent[:room]]
+        turn = settled[0].turn if settled else 0
+        return _numbered(reduce(merged, parts), number, turn) if parts else None
 
-        events = [each.stack.event for at, each in self._orphans.items() if at in taken]
-        events.append(template.event)
-        parents = [self._families.pop(at) for at in taken if at in self._families]
-        for at in taken:
-            self._orphans.pop(at, None)
-            index.remove(at)
-        number, *absorbed = sorted(each.number for each in parents) or [self._next_number]
-        last_ns = max([e.onset_ns for e in events] + [each.last_ns for each in parents])
-        family = self._keep_family(index, slot, group, number, last_ns)
-        return Joining(family, tuple(e.event_id for e in events), similarities[0], tuple(absorbed))
+    def _most_like(self, slot: int) -> Tie | None:
+        """Of the settled families. A draw goes by number: a rebuilt tracker has other slots."""
+        similar = self._index.similar_to(slot, self._threshold, list(self._families))
+        ties = (Tie(self._families[at].number, score) for at, score in similar.items())
+        return max(ties, key=lambda tie: (tie.similarity, -tie.number), default=None)
 
-    def _best_match(
-        self, index: Index, slot: int, group: Group, taken: dict[int, Group]
-    ) -> tuple[int, float] | None:
-        """The slot that a group should merge with, and their similarity."""
-        gap, merits = 1 - self._threshold, {}
-        similar = index.similar_to(slot, self._threshold)
-        for at in similar.keys() - taken.keys():
-            count = self._held(at).count
-            if similar[at] >= self._threshold + gap * _CAUTION / math.sqrt(max(count, group.count)):
-                merits[at] = similar[at] + gap * _PULL * math.log(count)
-        if not merits:
-            return None
-        highest = max(merits.values())
-        best, *tied = (at for at, merit in merits.items() if merit == highest)
-        if tied:  # go by age and not by slot, which a rebuilt tracker does not know
-            best = next(at for at in (*self._families, *self._orphans) if merits.get(at) == highest)
-        return best, similar[best]
+    def _numbers_for(self, groups: list[list[int]]) -> list[int | None]:
+        """A group joins a settled family if half of its events have an anchor. Otherwise it keeps
+        the number that most of them had, unless more of that family are in another group."""
+        numbers, claims = dict[int, int](), list[tuple[int, int, int]]()
+        for place, group in enumerate(groups):
+            events = [self._recent[at] for at in group]
+            anchors = [each.anchor.number for each in events if each.anchor]
+            if 2 * len(anchors) >= len(group):
+                numbers[place] = Counter(anchors).most_common(1)[0][0]
+            elif len(group) > 1:
+                had = Counter(each.number for each in events).items()
+                claims += [(-count, n, place) for n, count in had if n and n not in self._slots]
+        for _, number, place in sorted(claims):
+            if place not in numbers and number not in numbers.values():
+                numbers[place] = number
+        for place, group in enumerate(groups):
+            if place not in numbers and len(group) > 1:
+                numbers[place], self.next_number = self.next_number, self.next_number + 1
+        return [numbers.get(place) for place in range(len(groups))]
 
-    def _held(self, slot: int) -> Group:
-        return self._families.get(slot) or self._orphans[slot]
+    def _settle_oldest(self) -> Settling:
+        first, (_, number, _) = next(iter(self._recent.items()))
+        slots = [at for at, e in self._recent.items() if e.number == number] if number else [first]
+        events = [self._recent.pop(at).event for at in slots]
+        ids = tuple(each.stack.event.event_id for each in events)
+        self._window.remove(slots)
+        for at in slots:
+            self._index.remove(at)
+        if number is None:
+            return Settling(ids)
 
-    def _keep_orphan(self, index: Index, slot: int, group: Group) -> None:
-        self._orphans[slot] = group
-        if len(self._orphans) == MOST_ORPHANS:
-            oldest = next(iter(self._orphans))
-            self._lost_orphan = self._orphans.pop(oldest).stack.event.event_id
-            index.remove(oldest)
+        earlier: list[Group] = [self._release(number)] if number in self._slots else []
+        spread = events[:: math.ceil(len(events) / _ENOUGH_STACKED)]
+        group, numbers = reduce(merged, earlier + spread), [number]
+        while like := self._most_like(slot := self._index.put(group)):
+            self._index.remove(slot)
+            other = self._release(like.number)
+            group = merged(other, group) if other.count >= group.count else merged(group, other)
+            numbers.append(like.number)
+        number, *absorbed = sorted(numbers)
+        if absorbed:
+            self._redirect(absorbed, number)
+        forgotten = self._forget_one() if len(self._families) >= MOST_FAMILIES else None
+        self._hold(slot, family := _numbered(group, number, self._turn + 1))
+        return Settling(ids, family, tuple(absorbed), forgotten)
 
-    def _keep_family(
-        self, index: Index, slot: int, group: Group, number: int, last_ns: int
-    ) -> Family:
-        if len(self._families) == MOST_FAMILIES:
-            oldest = next(iter(self._families))
-            del self._families[oldest]
-            index.remove(oldest)
-        self._turn, self._next_number = self._turn + 1, max(self._next_number, number + 1)
-        first_turn = next((each.turn for each in self._families.values()), self._turn)
-        horizon = Horizon(first_turn, self._lost_orphan, self._next_number)
-        family = self._families[slot] = Family(
-            group.count, group.stack, group.trace_counts, number, self._turn, last_ns, horizon
-        )
-        return family
+    def _redirect(self, absorbed: list[int], heir: int) -> None:
+        for at, (event, number, anchor) in self._recent.items():
+            if anchor and anchor.number in absorbed:
+                anchor = anchor._replace(number=heir)
+            self._recent[at] = Recent(event, heir if number in absorbed else number, anchor)
 
-    def _index_for(self, group: Group) -> Index:
+    def _forget_one(self) -> int:
+        """The family that has been still for longest, of those that no recent event is tied to."""
+        wanted = {each.anchor.number for each in self._recent.values() if each.anchor}
+        wanted.update(each.number for each in self._recent.values() if each.number)
+        idle = (number for number in self._slots if number not in wanted)
+        return self._release(next(idle)).number
+
+    def _hold(self, slot: int, family: Family) -> None:
+        self._families[slot], self._slots[family.number], self._turn = family, slot, family.turn
+
+    def _release(self, number: int) -> Family:
+        self._index.remove(slot := self._slots.pop(number))
+        return self._families.pop(slot)
+
+    def _put(self, group: Group) -> int:
         """The first group decides the band, rate and length."""
         (low, high), trace = group.stack.band, group.stack.traces[0]
         kind = f"{low:g}-{high:g} Hz, {len(trace.samples)} samples at {trace.sampling_rate:g} Hz"
-        if self._prepared is None:
-            # One slot is for the newcomer.
-            self._prepared = kind, Index(MOST_FAMILIES + MOST_ORPHANS + 1, group.stack)
-        if kind != self._prepared[0]:
+        if self._kind is None:
+            capacity = MOST_FAMILIES + MOST_RECENT + 1  # one slot is for the newcomer
+            self._kind, self._index = kind, Index(capacity, group.stack)
+            self._window = Window(self._index, capacity, self._threshold)
+        if kind != self._kind:
             raise InputError(
                 f"event {group.stack.event.event_id} was cut differently from earlier ones: "
-                f"its stack would have {kind}, not {self._prepared[0]}"
+                f"its stack would have {kind}, not {self._kind}"
             )
-        return self._prepared[1]
+        return self._index.put(group)
+
+
+def final_numbers(changes: Iterable[Change]) -> dict[str, int]:
+    """The family of each event that has one after these changes."""
+    numbers, heirs = dict[str, int | None](), dict[int, int]()
+    for _, moves, _, settling in changes:
+        numbers |= {event_id: tie and tie.number for event_id, tie in moves.items()}
+        if settling and settling.family:
+            heirs |= dict.fromkeys(settling.absorbed, settling.family.number)
+    for number in sorted(heirs):  # an heir is older, so its own is known by then
+        heirs[number] = heirs.get(heirs[number], heirs[number])
+    return {event_id: heirs.get(number, number) for event_id, number in numbers.items() if number}
+
+
+def _numbered(group: Group, number: int, turn: int) -> Family:
+    return Family(group.count, group.stack, group.trace_counts, number, turn)
