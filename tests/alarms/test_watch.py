@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from tests.report.made_up import START, event, minutes
-from volcfast import Alarm, Magnitude, Settings, Station
+from volcfast import Alarm, Magnitude, Settings, Station, StationReading
 from volcfast._alarms.watch import Watch, review_alarms, warn_of_idle_alarms
 from volcfast._catalog.store import Store
+from volcfast._core.alarm import AlarmChange
 from volcfast._core.event import end_ns_of
-from volcfast._core.time import END_OF_TIME, MINUTE, SECOND
+from volcfast._core.time import DAY, END_OF_TIME, MINUTE, SECOND
 from volcfast._pipeline.analyst import Analyst
 
 STATIONS = tuple(Station("XX", name, 0.0, k / 100) for k, name in enumerate("ABC"))
@@ -53,7 +54,7 @@ def changes(tmp_path):
                     )
                     going = [e.onset_ns for e in events if e.onset_ns <= time_ns < end_ns_of(e)]
                     watch = Watch(watcher, store, store.latest_alarm_changes().values(), settled_ns)
-                    for change in watch.advance(settled_ns := time_ns, going):
+                    for change in watch.advance(settled_ns := time_ns, going, START):
                         adding.add_alarm_change(change)
             live = store.alarm_changes()
             review_alarms(store, watcher)
@@ -132,6 +133,32 @@ def test_states_alternate_on_random_catalogues(changes, seed):
         assert states == ("+-" * len(states))[: len(states)]
 
 
+def test_the_past_is_no_news_when_a_live_run_starts_afresh_or_time_goes_back(tmp_path):
+    with Store(tmp_path / "s.sqlite", {}) as store:
+        with store.transaction() as adding:
+            adding.add_events([event(100), event(3100)])
+            adding.add_amplitudes(HOUR_OF_DATA)
+        for settled_ns in (-END_OF_TIME, START + 100 * DAY):
+            watch = Watch(analyst(alarm("rate", 1)), store, (), settled_ns)
+            found = watch.advance(START + 55 * MINUTE, (), START + 50 * MINUTE)
+            assert outline(found) == [("+", 3105)]
+
+
+def test_a_station_that_is_no_longer_listed_is_cleared(tmp_path):
+    rule = alarm("silence", 60, station="XX.*")
+    raised = [
+        AlarmChange("silence", "silence", f".{name}", True, START, START, {}) for name in "AB"
+    ]
+    with Store(tmp_path / "s.sqlite", {}) as store:
+        watch = Watch(analyst(rule, stations=(Station("", "A", 0, 0),)), store, raised, START)
+        assert outline(watch.retire(START)) == [("-.B", 0)]
+
+
+def test_clipped_stations_can_raise_a_magnitude_alarm(changes):
+    reading = StationReading("XX.A..HHZ", 1, 1, 0, 60, magnitude=2.5, flags=("clipped",))
+    assert changes(alarm("magnitude", 2), [event(100, readings=(reading,))])[0] == ("+", 105)
+
+
 def test_a_changed_alarm_carries_on_and_a_removed_one_is_cleared(tmp_path):
     with Store(tmp_path / "s.sqlite", {}) as store:
         with store.transaction() as adding:
@@ -155,7 +182,9 @@ def test_a_changed_alarm_carries_on_and_a_removed_one_is_cleared(tmp_path):
         (alarm("magnitude", 2), "to give magnitudes"),
         (alarm("rsam", 2, units="um/s"), "no station has a response"),
         (alarm("rate", 2, label="HY"), "no class HY"),
-        (alarm("silence", 60, station="D"), "no listed station is D"),
+        (alarm("silence", 60, station="D"), "needs 1 of the listed stations, and watches 0"),
+        (alarm("rsam", 60, stations=4), "needs 4 of the listed stations, and watches 3"),
+        (alarm("rsam", 60, station="A"), None),
         (alarm("rate", 2, label="lp"), None),
     ],
 )

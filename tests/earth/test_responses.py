@@ -10,6 +10,7 @@ from volcfast._tables.values import parse_time
 RADIANS, HERTZ = "LAPLACE (RADIANS/SECOND)", "LAPLACE (HERTZ)"
 POLES_HZ = (-0.7 + 0.714j, -0.7 - 0.714j)  # a geophone of 1 Hz
 GEOPHONE = (HERTZ, (0j, 0j), POLES_HZ, 200)
+TABLE = "<Stage><ResponseList><ResponseListElement/></ResponseList></Stage>"
 NOW = parse_time("2020-06-01")
 
 
@@ -70,6 +71,7 @@ def test_each_channel_and_epoch_has_its_own(read, tmp_path):
     [
         (response(0), "its gain is 0"),
         (response(2e8, at_hz=0, sensor=GEOPHONE), "no usable sensitivity"),
+        (response().replace("</Response>", f"{TABLE}</Response>"), "a stage is a table"),
         (response("NaN"), "NaN"),
         (response(2e5, sensor=GEOPHONE, digitiser=1e6), "1e+03 times its sensitivity"),
         (response(2e8, sensor=(HERTZ, (), [-1 + 0j] * 101, 1)), "over 100 poles"),
@@ -96,6 +98,11 @@ def test_a_tables_sensitivity_holds_for_the_channels_that_its_row_names(read, ca
     assert gains == [1e9, pytest.approx(4e5 * 20 * np.pi), pytest.approx(2e9), None, None]
     assert "line 5: the sensitivity is not used: its gain is 0" in caplog.text
     assert "'furlongs' is not a unit of ground motion" in caplog.text
+
+
+def test_a_row_may_name_a_location_alone(read):
+    inventory = read("sta,lat,lon,loc,sensitivity\nA,1,2,00,1e9\nA,1,2,10,1e7\n")
+    assert [gain(inventory, f"XX.A.{place}.HHZ") for place in ("00", "10", "")] == [1e9, 1e7, None]
 
 
 def test_fdsn_channel_text_has_them(read):

@@ -88,6 +88,10 @@ def test_horizontals_come_first_and_are_averaged_in_logarithms():
 @pytest.mark.parametrize(
     ("flag", "options"),
     [
+        (
+            "cut_short",
+            {"change": lambda t: t.cut(0, to_ns(ONSET_S + 1.9)) if "S0" in t.channel else t},
+        ),
         ("no_response", {"listed": (None, BROADBAND)}),
         ("absurd_response", {"listed": (Response("*", 1.0), BROADBAND)}),
         (
@@ -114,15 +118,21 @@ def test_horizontals_come_first_and_are_averaged_in_logarithms():
 )
 def test_a_spoilt_reading_says_why_and_is_left_out(flag, options):
     sizes = measure({"Z": burst()}, (BROADBAND, BROADBAND), **options)
-    assert (sizes.readings[0].flags, sizes.readings[0].magnitude) == ((flag,), None)
+    assert sizes.readings[0].flags == (flag,)
+    assert (sizes.readings[0].magnitude or 0) < ML - 0.2
     assert (sizes.magnitude.n_stations, sizes.magnitude.value) == (1, pytest.approx(ML, abs=0.01))
 
 
 def test_larger_neighbours_stay_out_of_the_window():
     motion = burst(ONSET_S - 12, 1e-5) + burst() + burst(ONSET_S + 7, 1e-4, 2)
-    sizes = measure({"Z": motion}, end_ns=to_ns(ONSET_S + 7), follows=True, cut_short=True)
+    sizes = measure(
+        {"Z": motion},
+        end_ns=to_ns(ONSET_S + 9),
+        next_ns=to_ns(ONSET_S + 7),
+        follows=True,
+        cut_short=True,
+    )
     assert sizes.magnitude.value == pytest.approx(ML, abs=0.02)
-    assert sizes.readings[0].duration_s is None
 
 
 def test_an_event_whose_s_wave_is_hidden_has_no_magnitude():
@@ -164,6 +174,14 @@ def test_md_takes_over_when_most_stations_are_clipped():
     found = measure(**options, change=clip).magnitude
     assert (found.type, found.n_stations) == ("Md", 3)
     assert found.value == pytest.approx(2 * np.log10(7) + 0.1 - 1, abs=0.1)
+
+
+@pytest.mark.parametrize("ending", [{}, {"cut_short": True, "next_ns": to_ns(ONSET_S + 20)}])
+def test_a_coda_that_is_cut_short_is_extrapolated(ending):
+    size = np.maximum(SECONDS - ONSET_S, 1) ** -1.5 * (SECONDS > ONSET_S)
+    motion = 1e-7 * size * np.sin(2 * np.pi * HZ * SECONDS)
+    [reading] = measure({"Z": motion}, **ending).readings
+    assert reading.duration_s == pytest.approx(66, rel=0.2)
 
 
 def test_terms_are_a_sensors_own_or_its_stations():

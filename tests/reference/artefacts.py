@@ -30,3 +30,17 @@ def leaps(samples):
         if (around >= size / 8).sum() <= 6 and around[around < size / 8].any():
             found.append(step)
     return found
+
+
+def count_extremes(x, edges, shortest, flatness):
+    x = x.astype(float)
+
+    def flat(extreme, edge):
+        inside = np.abs(x - extreme) <= edge
+        firsts = [i for i in range(1, len(x)) if inside[i] and not inside[i - 1]]
+        runs = [(i, i + np.argmin(inside[i:])) for i in firsts if not inside[i:].all()]
+        flanks = [(j - i, min(abs(x[i] - x[i - 1]), abs(x[j] - x[j - 1]))) for i, j in runs]
+        return sum(run >= shortest and run * step > flatness * 4 * edge for run, step in flanks)
+
+    flats = (sum(flat(end, share * np.ptp(x)) for end in (x.min(), x.max())) for share in edges)
+    return max(np.sum(x == x.min()), np.sum(x == x.max())), max(flats)

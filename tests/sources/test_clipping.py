@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from volcfast._sources.clipping import is_clipped
 
@@ -21,3 +22,10 @@ WAVE = np.random.default_rng(0).standard_normal(400)
 )
 def test_only_a_pile_at_the_end_of_a_wide_range_is_clipping(counts, clipped, gain):
     assert is_clipped(gain * np.rint(counts)) is clipped
+
+
+@pytest.mark.parametrize(("overload", "clipped"), [(1, False), (3, True), (30, True)])
+def test_clipping_before_a_digitisers_filter(overload, clipped):
+    fine = resample_poly(WAVE[:120] * np.exp(-np.arange(120) / 30), 40, 1)
+    rail = np.abs(fine).max() / overload
+    assert is_clipped(resample_poly(fine.clip(-rail, rail), 1, 5) * 1e6) is clipped

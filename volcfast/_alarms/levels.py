@@ -22,7 +22,6 @@ from volcfast._core.time import MINUTE, SECOND, to_ns
 STEP_NS = 10 * SECOND
 """Between looks at a tremor's length."""
 
-_DEFAULT_STATIONS = 2  # so that wind or a passer-by at one raises nothing
 # An alarm is cleared only below this share of its threshold, so that it does not flicker.
 _RELEASE = {"rate": 0.5, "tremor": 0.5, "rsam": 0.8}
 
@@ -102,7 +101,7 @@ def tremor_samples(alarm: Alarm, evidence: Evidence) -> Iterator[Sample]:
 
 def rsam_samples(alarm: Alarm, evidence: Evidence) -> Iterator[Sample]:
     """The highest mean that enough stations reach. One counts if it has half the window's data."""
-    minutes, needed = max(round(alarm.span_s / 60), 1), alarm.stations or _DEFAULT_STATIONS
+    minutes, needed = max(round(alarm.span_s / 60), 1), alarm.least_stations
     if not (marks := marks_of(evidence, MINUTE)):
         return
     first_ns, count = marks[0] - minutes * MINUTE, len(marks) + minutes
@@ -133,9 +132,12 @@ def rsam_samples(alarm: Alarm, evidence: Evidence) -> Iterator[Sample]:
 
 
 def is_watched(alarm: Alarm, station: str) -> bool:
-    """Whether an alarm's pattern takes in a "NETWORK.STATION"."""
-    pattern, code = (alarm.station or "*").upper(), station.upper()
-    return fnmatchcase(code if "." in pattern else code.partition(".")[2], pattern)
+    """Whether an alarm's pattern takes in a "NETWORK.STATION". Either may lack its network."""
+    network, _, name = station.upper().partition(".")
+    networks, _, names = (alarm.station or "*").upper().rpartition(".")
+    return fnmatchcase(name, names) and (
+        not (network and networks) or fnmatchcase(network, networks)
+    )
 
 
 def _compared(

@@ -58,8 +58,7 @@ class Silences:
         if self._alarm.station is None:
             return FEED
         listed = self._inventory.find(station := station_of(channel))
-        names = (listed.code, station) if listed else (station,)
-        return names[0] if any(is_watched(self._alarm, name) for name in names) else None
+        return (listed.code if listed else station) if is_watched(self._alarm, station) else None
 
     def _listed(self) -> set[str]:
         if self._alarm.station is None:

@@ -22,6 +22,7 @@ from volcfast._classify.verdict import UNKNOWN
 from volcfast._core.alarm import Alarm, AlarmChange
 from volcfast._core.labelled import class_key
 from volcfast._core.time import DAY, END_OF_TIME, HOUR, MINUTE, to_ns
+from volcfast._detect.episodes import LONGEST_FRAMES
 from volcfast._pipeline.analyst import Analyst
 
 _SAMPLES = {
@@ -30,7 +31,6 @@ _SAMPLES = {
     "rsam": rsam_samples,
     "tremor": tremor_samples,
 }
-_AHEAD_NS = HOUR  # no event that has been given ends later than this after the settled time
 
 _log = logging.getLogger(__name__)
 
@@ -46,18 +46,28 @@ class Watch:
     ) -> None:
         self._analyst, self._store, self.settled_ns = analyst, store, settled_ns
         self._alarms = {alarm.name: alarm for alarm in analyst.settings.alarm}
+        self._ahead_ns = (
+            max(LONGEST_FRAMES * analyst.scales.hop_ns, HOUR) + MINUTE
+        )  # an event's length
+        self._first_ns = END_OF_TIME  # of the results that came before any time was settled
         self._latest = {(change.name, change.station): change for change in latest}
 
-    def advance(self, settled_ns: int, unfinished_ns: Sequence[int] = ()) -> list[AlarmChange]:
+    def advance(
+        self, settled_ns: int, unfinished_ns: Sequence[int] = (), first_ns: int = END_OF_TIME
+    ) -> list[AlarmChange]:
         """The changes, given that the store has every event that ends, and every minute, by a time.
 
-        `unfinished_ns` are the onsets of the signals that are still going on then.
+        `unfinished_ns` are the onsets of the signals that are still going on then. At the start,
+        or when time has gone back, it looks from `first_ns`, where the new results begin: what
+        else the store holds is not news.
         """
-        since_ns, self.settled_ns = min(self.settled_ns, settled_ns), settled_ns
+        since_ns, self.settled_ns = self.settled_ns, settled_ns
+        first_ns = min(first_ns, self._first_ns)
+        self._first_ns = first_ns if settled_ns == -END_OF_TIME else END_OF_TIME
         if not self._alarms or settled_ns == -END_OF_TIME:
             return []
-        if since_ns == -END_OF_TIME:
-            since_ns = (self._store.first_minute_ns() or settled_ns) - MINUTE
+        if not -END_OF_TIME < since_ns <= settled_ns:
+            since_ns = min(first_ns, settled_ns) - MINUTE
         changes: list[AlarmChange] = []
         while True:  # a day at a time, which bounds the memory
             until_ns = min(since_ns + DAY, settled_ns)
@@ -93,19 +103,20 @@ class Watch:
         return changes
 
     def retire(self, time_ns: int) -> list[AlarmChange]:
-        """Clear the raised alarms that the settings no longer have."""
-        changes = []
+        """Clear the raised alarms that the settings or the station file no longer have."""
+        changes, inventory = [], self._analyst.inventory
         for key, change in self._latest.items():
             alarm = self._alarms.get(change.name)
-            if change.is_raised and not (alarm and _covers(alarm, change)):
-                facts = {"message": "the settings no longer have this alarm"}
+            gone = change.station and inventory.stations and not inventory.find(change.station)
+            if change.is_raised and (gone or not (alarm and _covers(alarm, change))):
+                facts = {"message": "it is no longer watched"}
                 cleared = change._replace(is_raised=False, facts=facts)
                 self._latest[key] = cleared._replace(time_ns=max(time_ns, change.time_ns))
                 changes.append(self._latest[key])
         return changes
 
     def _evidence(self, since_ns: int, until_ns: int, unfinished_ns: Sequence[int]) -> Evidence:
-        events = cache(lambda after_ns: self._store.outlines(after_ns, until_ns + _AHEAD_NS))
+        events = cache(lambda after_ns: self._store.outlines(after_ns, until_ns + self._ahead_ns))
         lasting_ns = self._analyst.scales.lasting_ns
         return Evidence(self._store, since_ns, until_ns, events, unfinished_ns, lasting_ns)
 
@@ -121,7 +132,11 @@ class Watch:
     ) -> Iterator[AlarmChange]:
         last = self._latest.get((alarm.name, station))
         # A change from far ahead is from a clock that was wrong.
-        seen_ns = last.seen_ns if last and last.seen_ns < until_ns + _AHEAD_NS else -END_OF_TIME
+        seen_ns = (
+            last.seen_ns
+            if last and last.seen_ns < self.settled_ns + self._ahead_ns
+            else -END_OF_TIME
+        )
         for time_ns, raises, clears, facts in samples:
             raised = self._is_raised(alarm, station)
             if time_ns > until_ns and (raised or until_ns < self.settled_ns):
@@ -153,8 +168,9 @@ class Watch:
 def review_alarms(store: Store, analyst: Analyst) -> None:
     """Replace a finished store's changes with those that the present alarms give."""
     changes = []
-    if last_ns := store.last_minute_ns(END_OF_TIME):
-        changes = Watch(analyst, store, (), -END_OF_TIME).advance(last_ns + MINUTE)
+    first_ns, last_ns = store.first_minute_ns(), store.last_minute_ns(END_OF_TIME)
+    if first_ns is not None and last_ns is not None:
+        changes = Watch(analyst, store, (), first_ns - MINUTE).advance(last_ns + MINUTE)
     with store.transaction() as transaction:
         transaction.replace_alarm_changes(changes)
 
@@ -162,8 +178,10 @@ def review_alarms(store: Store, analyst: Analyst) -> None:
 def warn_of_idle_alarms(analyst: Analyst) -> None:
     """Name those that can never be raised, since nobody would notice until it mattered."""
     classes = {class_key(name) for name in (*analyst.classifier.classes, UNKNOWN)}
-    codes = [station.code for station in analyst.inventory.stations]
+    codes = {station.code for station in analyst.inventory.stations}
     for alarm in analyst.settings.alarm:
+        watched = sum(is_watched(alarm, code) for code in codes)
+        needed = alarm.least_stations if alarm.kind == "rsam" else 1
         lacks = {
             "there are no responses, fitted terms or md_formula to give magnitudes": (
                 alarm.kind == "magnitude" and not analyst.measurer.gives_magnitudes
@@ -172,8 +190,8 @@ def warn_of_idle_alarms(analyst: Analyst) -> None:
             and not analyst.inventory.has_responses,
             f"the classifier has no class {alarm.label}": alarm.label
             and class_key(alarm.label) not in classes,
-            f"no listed station is {alarm.station}": codes
-            and not any(is_watched(alarm, code) for code in codes),
+            f"it needs {needed} of the listed stations, and watches {watched}": codes
+            and watched < needed,
         }
         for cause in filter(lacks.get, lacks):
             _log.warning("alarm %r may never be raised: %s", alarm.name, cause)

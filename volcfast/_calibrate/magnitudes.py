@@ -85,8 +85,10 @@ def fit_terms(events: Sequence[Measured], scales: MagnitudeScales) -> dict[Senso
     columns: dict[str, np.ndarray | float] = {
         "fi_term": -_separate(table(lambda r: r.frequency_index))[1]
     }
-    columns["ml_term"] = -_separate(table(lambda r: scales.local(r, SensorTerms())))[1]
-    sizes = np.log10(table(lambda r: r.unscaled_amplitude if r.distance_km else None))
+    columns["ml_term"] = -_separate(table(lambda r: _unclipped(r, scales.local(r, SensorTerms()))))[
+        1
+    ]
+    sizes = np.log10(table(lambda r: _unclipped(r, r.unscaled_amplitude)))
     distances = np.log10(table(lambda r: r.distance_km))
     spreading = _spreading(sizes, distances)
     slope, terms = _follow(reference, sizes + spreading * distances, 1.0)
@@ -103,6 +105,10 @@ def fit_terms(events: Sequence[Measured], scales: MagnitudeScales) -> dict[Senso
             if math.isfinite(term):
                 fitted[key][name] = float(value)
     return {key: SensorTerms(**terms) for key, terms in fitted.items()}
+
+
+def _unclipped(reading: StationReading, size: float | None) -> float | None:
+    return size if reading.distance_km and "clipped" not in reading.flags else None
 
 
 def _separate(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -72,7 +72,11 @@ def _sizes(event: Event, fields: Mapping[str, Any], identifier: str) -> Iterator
         name, amplitudes = f"{identifier}/amplitude/{number}", list(_amplitudes(reading, scale))
         for part, content in enumerate(amplitudes):
             yield f'<amplitude publicID="{name}/{part}">{content}</amplitude>'
-        if reading.magnitude is not None and origin:  # QuakeML demands its origin
+        if (
+            reading.magnitude is not None
+            and origin
+            and (scale == "Md" or "clipped" not in reading.flags)
+        ):  # QuakeML demands its origin
             station = f"{identifier}/magnitude/{number}"
             source = _element("amplitudeID", f"{name}/0") if len(amplitudes) == 1 else ""
             yield (
@@ -99,7 +103,7 @@ def _amplitudes(reading: StationReading, scale: str) -> Iterator[str]:
     is the Wood-Anderson trace's over its gain."""
     if scale == "Md" and reading.duration_s:
         values = [(reading.channel, reading.duration_s, "END", "s")]
-    elif reading.wood_anderson_mm:
+    elif reading.wood_anderson_mm and "clipped" not in reading.flags:
         peaks = reading.wood_anderson_mm.items()
         values = [(name, mm / 1000 / WOOD_ANDERSON_GAIN, "IAML", "m") for name, mm in peaks]
     else:

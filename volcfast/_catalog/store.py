@@ -17,7 +17,7 @@ from volcfast._catalog.store_reader import APPLICATION_ID, FIRST_RELEASE, StoreR
 from volcfast._core.alarm import Alarm, AlarmChange
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.atomic import replacing
-from volcfast._core.event import Event, MatchNote, end_ns_of
+from volcfast._core.event import Event, MatchNote, end_ns_of, least_magnitude
 from volcfast._core.version import __version__
 from volcfast._core.window import Cut
 from volcfast._earth.stations.inventory import Station
@@ -46,7 +46,7 @@ ALTER TABLE work ADD COLUMN coverage TEXT
 """
 _VERSION_3 = f"""
 ALTER TABLE events ADD COLUMN end_ns INTEGER;
-ALTER TABLE events ADD COLUMN magnitude REAL;
+ALTER TABLE events ADD COLUMN least_magnitude REAL;
 CREATE INDEX events_by_end ON events (end_ns, onset_ns);
 ALTER TABLE amplitudes ADD COLUMN spectrum BLOB;
 ALTER TABLE amplitudes ADD COLUMN rsam_um_s REAL;
@@ -172,7 +172,7 @@ class Transaction:
     def revise_event(self, event: Event) -> bool:
         """Replace the stored event with this one's `event_id`, and say whether it differed."""
         update = """UPDATE events SET onset_ns = ?2, time_ns = ?3, label = ?4, json = ?5,
-        release = ?6, end_ns = ?7, magnitude = ?8 WHERE event_id = ?1 AND json != ?5"""
+        release = ?6, end_ns = ?7, least_magnitude = ?8 WHERE event_id = ?1 AND json != ?5"""
         changed = self._connection.execute(update, _row(event))
         return changed.rowcount > 0
 
@@ -252,7 +252,7 @@ class Transaction:
 def _row(event: Event) -> tuple[object, ...]:
     label = event.classification.label if event.classification else ""
     times = int(event.onset_ns), int(event.time_ns)
-    size = float(event.magnitude.value) if event.magnitude else None
+    size = None if (least := least_magnitude(event)) is None else float(least)
     return event.event_id, *times, label, to_json(event), __version__, int(end_ns_of(event)), size
 
 

@@ -49,7 +49,7 @@ class EventOutline(NamedTuple):
     onset_ns: int
     end_ns: int
     label: str
-    magnitude: float | None
+    magnitude: float | None  # at least
 
 
 class Work(NamedTuple):
@@ -155,7 +155,7 @@ class StoreReader:
 
     def outlines(self, after_ns: int, until_ns: int) -> list[EventOutline]:
         """Of the events that end after a time and by another, in that order. Needs version 3."""
-        query = "SELECT event_id, onset_ns, end_ns, label, magnitude FROM events WHERE"
+        query = "SELECT event_id, onset_ns, end_ns, label, least_magnitude FROM events WHERE"
         rows = self._rows(f"{query} end_ns > ? AND end_ns <= ?", after_ns, until_ns)
         found = list(map(EventOutline._make, rows))
         # A migration leaves the ends of earlier events blank, so as not to rewrite them all.

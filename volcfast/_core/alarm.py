@@ -59,6 +59,11 @@ class Alarm:
             return self.threshold
         return self.window_s or (2 * self.threshold if self.kind == "tremor" else _DEFAULT_WINDOW_S)
 
+    @property
+    def least_stations(self) -> int:
+        """By default two, so that wind or a passer-by raises nothing, unless it names just one."""
+        return self.stations or (1 if self.station and not set("*?[") & set(self.station) else 2)
+
     def stated(self) -> dict[str, Any]:
         """The keys of its table in a settings file."""
         return {key: value for key, value in asdict(self).items() if value is not None}

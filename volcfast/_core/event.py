@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from statistics import median
 from typing import NamedTuple
 
 from volcfast._core.time import to_ns
@@ -90,7 +91,7 @@ class StationReading:
     distance_km: float | None = None  # from the hypocentre
     wood_anderson_mm: Mapping[str, float] = field(default_factory=dict)  # zero to peak, by channel
     unscaled_amplitude: float | None = None  # with no response: their mean if a count were 1 nm/s
-    magnitude: float | None = None  # of the event's type
+    magnitude: float | None = None  # of the event's type; if clipped, and not Md, a lower bound
     reduced_displacement_cm2: float | None = None
     flags: tuple[str, ...] = ()
 
@@ -152,6 +153,15 @@ class MatchNote(NamedTuple):
     def on(self, event: Event) -> Event:
         """A measured magnitude stays."""
         return replace(event, match=self.match, magnitude=event.magnitude or self.magnitude)
+
+
+def least_magnitude(event: Event) -> float | None:
+    """Its magnitude, or more if its clipped stations show that much, as the largest events' do."""
+    sizes = [event.magnitude.value] if event.magnitude else []
+    if not (event.magnitude and event.magnitude.type == "Md"):
+        bounds = [r.magnitude for r in event.readings if r.magnitude is not None]
+        sizes += [median(bounds)] if bounds else []
+    return max(sizes, default=None)
 
 
 def end_ns_of(event: Event) -> int:

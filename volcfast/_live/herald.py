@@ -2,11 +2,12 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from volcfast._alarms.watch import Watch
 from volcfast._catalog.store import Store, Transaction
 from volcfast._core.alarm import AlarmChange
+from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.time import END_OF_TIME, to_ns
 from volcfast._live.caller import Caller
 from volcfast._live.intake import Intake
@@ -33,9 +34,10 @@ class Herald:
         self._unsent = store.untold_alarm_changes("delivered") if caller else {}
         self._commit(self._watch.retire(self._data_end_ns()))
 
-    def look(self, changes: Transaction) -> bool:
+    def look(self, changes: Transaction, minutes: Sequence[AmplitudeRow]) -> bool:
         """Add what the transaction's events and minutes change, and say if they do."""
-        found = self._watch.advance(self._settled_ns, self._intake.pipeline.unfinished_ns)
+        first_ns = min((row.start_ns for row in minutes), default=END_OF_TIME)
+        found = self._watch.advance(self._settled_ns, self._intake.pipeline.unfinished_ns, first_ns)
         return self._add(changes, found)
 
     @property

@@ -56,7 +56,7 @@ class Recorder:
                     noted = changes.add_repeats(cuts, repeats.notes)
                     lines += [{"type": "revision", **flatten(event)} for event in noted]
                 lines = self._with_families(lines)
-                if save := self._herald.look(changes) or save:
+                if save := self._herald.look(changes, amplitudes) or save:
                     changes.put_state(STREAM_STATE, checkpoint.encode(saved))
         self._print(lines + [{"type": "ongoing", **flatten(event)} for event in started])
         return save
@@ -71,7 +71,7 @@ class Recorder:
         with self._store.transaction() as changes:
             changes.add_amplitudes(copy.pipeline.take_amplitudes())
             lines = self._add(changes, events)
-            self._herald.look(changes)
+            self._herald.look(changes, ())
             saved.provisional |= {event.event_id: event.onset_ns for event in events}
             changes.put_state(STREAM_STATE, checkpoint.encode(saved))
         self._print(lines)

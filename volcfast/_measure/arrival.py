@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from volcfast._core.block import Block
 from volcfast._core.event import Origin
 from volcfast._core.scales import LONG_SPANS, Scales
-from volcfast._core.time import SECOND, to_ns
+from volcfast._core.time import END_OF_TIME, SECOND, to_ns
 from volcfast._core.window import Detection
 from volcfast._denoise.filters import bandpass_row
 from volcfast._sources.clipping import is_clipped
@@ -19,6 +19,9 @@ times the noise's RMS."""
 _FILTER_ORDER = 4
 _QUIET_SPANS = 4  # before an arrival: few, so that an earlier event's coda counts as it is by then
 _FADING = 8.0  # the power of the first third of a signal, over that of the rest
+_CODA_DECAY = 1.5  # the power of time by which a coda's amplitude falls
+_MOST_STRETCH = 10.0  # of a duration, by that law
+_FAR_ABOVE = 100.0  # in power
 _VP_VS = 1.75
 _LONGEST_PERIODS = 100  # after the S wave, in which an earthquake's peak is looked for
 
@@ -30,7 +33,8 @@ class Timing:
     quiet_ns: int
     start_ns: int
     end_ns: int
-    has_s: bool  # False if the next event may come first
+    next_ns: int  # when the next event may arrive
+    needed_ns: int  # by when the S wave has shown its size
 
     @classmethod
     def at(
@@ -40,14 +44,25 @@ class Timing:
         short_ns = scales.short_ns
         travel_ns = max(onset_ns - origin.time_ns, 0) if origin else 0
         s_ns = onset_ns + round((_VP_VS - 1) * travel_ns)
+        next_ns = END_OF_TIME
         if detection.cut_short:
-            end_ns = detection.end_ns + onset_ns - detection.onset_ns - short_ns // 2
+            end_ns = next_ns = (
+                (detection.next_ns or detection.end_ns)
+                + onset_ns
+                - detection.onset_ns
+                - short_ns // 2
+            )
         else:
             end_ns = max(detection.end_ns, s_ns + 2 * short_ns)
         end_ns = min(end_ns, s_ns + to_ns(_LONGEST_PERIODS * scales.period_s))
         start_ns = onset_ns - short_ns
-        has_s = end_ns > s_ns + short_ns and not (detection.cut_short and origin is None)
-        return cls(start_ns - _QUIET_SPANS * short_ns, start_ns, end_ns, has_s)
+        unknown = detection.cut_short and origin is None
+        needed_ns = END_OF_TIME if unknown else s_ns + short_ns
+        return cls(start_ns - _QUIET_SPANS * short_ns, start_ns, end_ns, next_ns, needed_ns)
+
+    def has_s(self, trace: Block) -> bool:
+        """Not if the next event, or the end of the data, may come first."""
+        return min(self.end_ns, trace.end_ns) > self.needed_ns
 
 
 class Arrival:
@@ -97,14 +112,25 @@ class Arrival:
 
     @property
     def duration_s(self) -> float | None:
-        """From the onset to the end of the coda, unless another event or a gap hides that."""
-        if self._detection.follows or self._detection.cut_short:
+        """From the onset until the coda sinks into the noise, which is extrapolated if the next
+        event or a gap hides that. None under an earlier event's coda, unless far above it."""
+        detection, raw = self._detection, self.raw
+        if detection.follows and self.ratio < _FAR_ABOVE:
             return None
-        width = max(round(self._scales.hop_s * self.raw.sampling_rate), 1)
-        end = coda_end(self._filtered, self._peak_index, width, ABOVE_NOISE**2 * self.noise)
+        width, floor = (
+            max(round(self._scales.hop_s * raw.sampling_rate), 1),
+            ABOVE_NOISE**2 * self.noise,
+        )
         onset_ns = self.timing.start_ns + self._scales.short_ns
-        seconds = (self.raw.time_of(end) - onset_ns) / SECOND
-        return seconds if end > self._peak_index and seconds > 0 else None
+        last = raw.first_at(self.timing.next_ns)
+        end, stretch = coda_end(self._filtered[:last], self._peak_index, width, floor), 1.0
+        if end < 0 and last - 2 * width > self._peak_index:
+            power, end = summarise(self._filtered, last - 2 * width, last)[0], last - width
+            stretch = max(power / floor, 1) ** (0.5 / _CODA_DECAY)
+        seconds = stretch * (raw.time_of(end) - onset_ns) / SECOND
+        return (
+            seconds if end > self._peak_index and seconds > 0 and stretch < _MOST_STRETCH else None
+        )
 
     def _summary(self, start_ns: int, end_ns: int) -> tuple[float, float, int]:
         return summarise(self._filtered, self.raw.first_at(start_ns), self.raw.first_at(end_ns))

@@ -62,22 +62,33 @@ class MagnitudeScales:
     def combine(
         self, readings: Sequence[StationReading], terms: Sequence[SensorTerms]
     ) -> tuple[Magnitude | None, Sequence[StationReading]]:
-        """The event's magnitude, and the readings with theirs.
+        """The event's magnitude, and the readings with theirs. A clipped one's ML or Ma is only a
+        lower bound, and is not counted.
 
         ML gives way to Ma if that has more stations and ML few. Both give way to Md if most
         stations are clipped, because the rest are then the quietest.
         """
         scales = {"ML": self.local, "Ma": self.from_counts, "Md": self.from_duration}
         values = {name: list(map(scale, readings, terms)) for name, scale in scales.items()}
-        known = {name: [v for v in each if v is not None] for name, each in values.items()}
-        name = max(("ML", "Ma"), key=lambda name: min(len(known[name]), _FIRM_STATIONS))
-        clipped = sum("clipped" in reading.flags for reading in readings)
-        if known["Md"] and len(known[name]) < max(clipped, 1):
+        clipped = ["clipped" in reading.flags for reading in readings]
+        known = {
+            name: [
+                v
+                for v, cut in zip(each, clipped, strict=True)
+                if v is not None and (name == "Md" or not cut)
+            ]
+            for name, each in values.items()
+        }
+        name = max(("ML", "Ma"), key=lambda n: (min(len(known[n]), _FIRM_STATIONS), any(values[n])))
+        # The codas that can be timed are the shortest, so a few of many say nothing.
+        timed = 2 * len(known["Md"]) >= sum("noise_level" not in each.flags for each in readings)
+        if known["Md"] and timed and len(known[name]) < max(sum(clipped), 1):
             name = "Md"
+        readings = [
+            replace(r, magnitude=value) for r, value in zip(readings, values[name], strict=True)
+        ]
         if not (used := known[name]):
             return None, readings
         middle = median(used)
         spread = _MAD_TO_DEVIATION * median(abs(value - middle) for value in used)
-        magnitude = Magnitude(middle, name, spread if len(used) > 1 else None, len(used))
-        pairs = zip(readings, values[name], strict=True)
-        return magnitude, [replace(reading, magnitude=value) for reading, value in pairs]
+        return Magnitude(middle, name, spread if len(used) > 1 else None, len(used)), readings

@@ -121,14 +121,14 @@ class Measurer:
         if not known and self._wants_counts(trace.channel):
             channels = [(each, _nominal_response(each.channel)) for each in (trace, *horizontals)]
         channels = [pair for pair in channels if pair[0] is not trace] or channels
+        whole = [pair for pair in channels if timing.has_s(pair[0])]
         cuts = (each.cut(timing.start_ns, timing.end_ns) for each, _ in channels)
         clipped = arrival.is_clipped or any(is_clipped(cut.samples) for cut in cuts)
-        usable = channels and timing.has_s and not clipped
-        peaks = wood_anderson_peaks(channels, timing, scales) if usable else {}
+        peaks = wood_anderson_peaks(whole, timing, scales)
         flags = {
             "clipped": clipped,
-            "noise_level": not peaks if usable else not arrival.stands_out,
-            "cut_short": not timing.has_s,
+            "noise_level": not peaks if whole else not arrival.stands_out,
+            "cut_short": not whole if channels else not timing.has_s(trace),
             "no_response": self._inventory.has_responses and not listed,
             "absurd_response": len(known) < len(listed),
         }

@@ -25,7 +25,10 @@ def write_demo(scenario: Scenario, out: Path) -> tuple[Path, Path]:
     write_table(
         stations,
         ("network", "station", "latitude", "longitude", "elevation_m", "sensitivity"),
-        ((s.network, s.station, s.latitude, s.longitude, s.elevation_m, _SENSITIVITY) for s in scenario.stations),
+        (
+            (s.network, s.station, s.latitude, s.longitude, s.elevation_m, _SENSITIVITY)
+            for s in scenario.stations
+        ),
     )
     write_table(
         out / "truth.csv",

@@ -60,6 +60,11 @@ def parse_response(node: Element) -> Response | None:
 
 
 def _stage(node: Element) -> _Stage:
+    analogue = "ANALOG" in text_of(node, "Coefficients/CfTransferFunctionType").upper()
+    if node.find("ResponseList/ResponseListElement") is not None or (
+        analogue and node.find("Coefficients/Denominator") is not None
+    ):
+        raise InputError("a stage is a table or a polynomial, and not poles and zeros")
     kind = text_of(node, "PolesZeros/PzTransferFunctionType").upper()
     scale = 2 * math.pi if "HERTZ" in kind else 1.0
 

@@ -63,6 +63,7 @@ def _response(row: Row, channel: str) -> Response | None:
     if (sensitivity := row.optional_number("sensitivity")) is None:
         return None
     location, _, code = channel.partition(".")
+    location = location or row.text("location", default="").strip("-").upper()
     if (units := row.text("sensitivity_units", default="")) and is_other_instrument(f"..{channel}"):
         return None
     try:

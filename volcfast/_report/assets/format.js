@@ -13,10 +13,12 @@ const FLAG_MEANINGS = new Map([
   ["maybe_distant", "it may come from outside the network"],
   ["maybe_chance", "unrelated onsets might line up as well"],
   ["missing_station", "a station that the learned locator needs has no data"],
+  ["mixed_family", "its members do not all share one moveout"],
   ["other_event", "the arrivals may be another event's"],
   ["poor_fit", "many arrivals do not fit"],
   ["stations_in_line", "the stations lie on a line"],
   ["unfamiliar", "it is unlike the events that trained the locator"],
+  ["unstable", "the two halves of the family disagree"],
   ["weak_correlation", "the stations agree only weakly"],
 ]);
 
