@@ -3,11 +3,11 @@
 import os
 import sys
 import time
-from dataclasses import replace
+from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import obspy
 import pytest
 
 from benchmarks.recordings import CATALOGUED, DATA
@@ -99,32 +99,25 @@ def test_against_eqcorrscan(race, templates):
     """EQcorrscan gets filtered data and stops at the sums, whereas we also filter and pick."""
     module = pytest.importorskip("eqcorrscan.utils.correlate", reason="EQcorrscan is not installed")
     blocks = network_hour(1)
+    data = {block.channel: bandpass(block.samples, 100, templates[0].band) for block in blocks}
+    firsts = [min(trace.start_ns for trace in template.traces) for template in templates]
+    traces, pads = defaultdict(list), defaultdict(list)
+    for template, first_ns in zip(templates, firsts, strict=True):
+        for trace in template.traces:
+            traces[trace.channel].append(trace.samples)
+            pads[trace.channel].append((trace.start_ns - first_ns) * 100 // SECOND)
 
-    def as_stream(own):
-        return obspy.Stream([as_trace(block) for block in own])
+    def peer(size):
+        arrays = {name: np.array(rows) for name, rows in traces.items()}
+        inputs = arrays, dict(data), pads, list(data)
+        return module.fftw_multi_normxcorr(*inputs, cores_inner=1, cores_outer=1, fft_len=size)[0]
 
-    def as_trace(block):
-        header = {"sampling_rate": 100, "starttime": obspy.UTCDateTime(ns=block.start_ns)}
-        trace = obspy.Trace(block.samples, header)
-        trace.id = block.channel
-        return trace
-
-    band = templates[0].band
-    data = as_stream(replace(b, samples=bandpass(b.samples, 100, band)) for b in blocks)
-    streams = [as_stream(template.traces) for template in templates]
-    correlate = module.get_stream_xcorr("fftw", "concurrent")
-
-    def peer_with(size):
-        return lambda: correlate(streams, data, cores=1, fft_len=size)[0]
-
-    peers = {f"EQcorrscan (frames of {size})": peer_with(size) for size in (2**11, 2**12, 2**13)}
-    sums, events = peer_with(2**12)(), scan(templates, [blocks])
-    assert len(events) == len(templates)
-    for template, row, event in zip(templates, sums, events, strict=True):
-        first_ns = min(trace.start_ns for trace in template.traces)
+    events = scan(templates, [blocks])
+    for template, first_ns, row, event in zip(templates, firsts, peer(4096), events, strict=True):
         found_ns = first_ns + event.time_ns - template.event.time_ns
         assert row.argmax() == (found_ns - HOUR) * 100 // SECOND
         assert row.max() / len(blocks) == pytest.approx(event.match.score, abs=1e-4)
+    peers = {f"EQcorrscan (frames of {size})": partial(peer, size) for size in (2048, 4096, 8192)}
     title = "Scan of 100 templates x 8 channels x one hour"
     race(title, ours=lambda: scan(templates, [blocks]), peers=peers, rounds=2)
 

@@ -82,9 +82,9 @@ class Threshold:
         scratch = np.empty(4 * self._known + 12, np.float32)
         median, spread = extend_sample(*inputs, known, self._levels, scratch)
         doubt = _STANDARD_ERRORS * math.sqrt(1 / self._known - 1 / len(self._slots))
-        error = doubt * spread * math.hypot(_MEDIAN_ERROR, _MAD_ERROR * self._multiple)
-        value = median + self._multiple * spread
-        self._low, self._high = value - error, value + error
+        share = doubt * math.hypot(_MAD_ERROR, _MEDIAN_ERROR / max(self._multiple, 2))
+        self._low = median + self._multiple * spread / (1 + share)
+        self._high = median + self._multiple * spread / (1 - share)
 
 
 def choose_matches(

@@ -29,7 +29,6 @@ from volcfast_kernels.simd.vectors import (
     load,
     maximum,
     minimum,
-    splat,
     sqrt,
     store,
     true_lanes,
@@ -45,6 +44,7 @@ _MAD_PER_ENVELOPE = 0.573  # Gaussian noise's median absolute deviation over its
 # Shares of the threshold, as the screen estimates it.
 _SCREENED = 0.7  # an envelope that reaches this is worth exact scores
 _PLAUSIBLE = 0.8  # an exact score under this cannot reach the exact threshold
+_RARE = 7  # deviations: so few envelopes reach this that all are scored, whatever the threshold
 _NEARLY_ONE = 1 - 1e-6
 
 
@@ -73,23 +73,22 @@ def _noise_levels(scratch: Scratch, ticks: int, stride: int, fewest: Any) -> Any
 
 
 @inline
-def _least_power(live: Any, fewest: Any, thresholds: Any, min_score: float) -> Any:
+def _least_power(live: Any, fewest: Any, noise: Any, mad: float, min_score: float) -> Any:
     count, weight, squares = live
-    least = maximum(thresholds * thresholds * squares, weight * weight * (min_score * min_score))
-    return where(count >= fewest, least * _SCREENED**2, np.inf)
+    deviation = noise * sqrt(squares)
+    least = minimum(maximum(deviation * mad, weight * min_score) * _SCREENED, deviation * _RARE)
+    return where(count >= fewest, least * least, np.inf)
 
 
 @inline
-def _list_passes(
-    scratch: Scratch, ticks: int, stride: int, fewest: Any, thresholds: Any, min_score: float
-) -> int:
+def _list_passes(scratch: Scratch, ticks: int, stride: int, criteria: Any) -> int:
     """The ticks near which some template may have a match."""
-    count = 0
-    least = before = here = _least_power(live_at(scratch.live, 0), fewest, thresholds, min_score)
+    count, (fewest, noise, mad, min_score) = 0, criteria
+    least = before = here = _least_power(live_at(scratch.live, 0), fewest, noise, mad, min_score)
     for tick in range(ticks):
         if stride:  # a slot between two ticks may have the live channels of either
             live = live_at(scratch.live, min(tick + 1, ticks - 1))
-            after = _least_power(live, fewest, thresholds, min_score)
+            after = _least_power(live, fewest, noise, mad, min_score)
             least, before, here = minimum(minimum(before, here), after), here, after
         lanes = true_lanes(load(scratch.powers, tick * LANES) > least)
         if lanes != 0:
@@ -156,8 +155,8 @@ def find_peaks(
         envelope_powers(network, screen, group, transformed.spectra, ticks, frames, powers)
         live, fewest = address(scratch.live, 0), load(network.fewest, group * LANES)
         stride = count_live(network, screen.step, group, transformed.runs, ticks, live)
-        thresholds = _noise_levels(scratch, ticks, stride, fewest) * mad if mad else splat(0)
-        passes = _list_passes(scratch, ticks, stride, fewest, thresholds, min_score)
+        noise = _noise_levels(scratch, ticks, stride, fewest)
+        passes = _list_passes(scratch, ticks, stride, (fewest, noise, mad, min_score))
         for own in range(LANES):
             template = group * LANES + own
             count = _list_slots(scratch, passes, own, screen.step, slots)
@@ -167,7 +166,7 @@ def find_peaks(
                 totals = address(scratch.totals, 4 * index)
                 level = level_of(totals, needed)
                 if (
-                    level > _PLAUSIBLE * lane(thresholds, own)
+                    level > _PLAUSIBLE * mad * lane(noise, own)
                     and min(totals[SUM] / totals[WEIGHT], 1.0) >= min_score
                     and _is_crest(scratch, index, count, slots, needed)
                 ):

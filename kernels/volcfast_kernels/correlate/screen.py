@@ -60,7 +60,7 @@ def _end_of_run(scales: np.ndarray, at: int, live: bool) -> int:
 
 @inline
 def _normalize(samples: Any, scales: Any, first: int, last: int, length: int, out: Any) -> None:
-    """Give each sample of a run of windows the mean scale of those that it ends, centres and starts.
+    """Give each sample the mean scale of the windows of a run that it ends, centres and starts.
 
     The centred one alone would hide a match from the screen when something louder follows it.
     """
@@ -201,7 +201,7 @@ def _is_steady(delays: Any, run: Any, span: int) -> bool:
 def count_live(
     network: Network, step: int, group: int, runs: np.ndarray, ticks: int, live: Any
 ) -> int:
-    """Set a row of `live` for each tick and return 1, or set one that serves for all and return 0."""
+    """Set a row of `live` for each tick and return 1, or one that serves for all and return 0."""
     entries, stride = range(network.groups[group], network.groups[group + 1]), 0
     for i in range(3 * LANES):
         live[i] = 0
