@@ -96,7 +96,7 @@ def _four_products(trace: Any, length: int, data: Any, slots: Any) -> Any:
 
 
 @inline
-def _add_channel(totals: Any, product: float, scale: float, weight: float) -> None:
+def _add_channel(totals: Any, product: Any, scale: Any, weight: Any) -> None:
     if scale > 0:
         totals[SUM] += weight * min(max(product * scale, np.float32(-1)), np.float32(1))
         totals[WEIGHT] += weight
@@ -131,7 +131,7 @@ def add_up(
 
 
 @inline
-def level_of(totals: Any, fewest: float) -> float:
+def level_of(totals: Any, fewest: float) -> Any:
     """Dividing by the live weights' root sum of squares keeps the noise level across gaps."""
     return totals[SUM] / np.sqrt(totals[SQUARES]) if totals[LIVE] >= fewest else np.float32(0)
 
