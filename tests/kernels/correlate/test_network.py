@@ -127,7 +127,7 @@ def test_matches_are_those_of_scoring_every_slot(seed, mad, min_score, flawed):
         assert found <= expected
         wanted, missed = wanted + len(expected), missed + len(expected - found)
     assert wanted > 0
-    assert missed <= 0.02 * wanted
+    assert missed <= max(0.01 * wanted, 1)  # the screen may pass over a marginal peak
 
 
 def test_more_peaks_than_slots_all_come_back():
