@@ -22,8 +22,9 @@ MIN_READINGS = 5
 _ROUNDS = 20
 _DURATION_SLOPE = 2.0  # what most networks find
 # How far a slope and a spreading usually are from their priors, which hold where the reference's
-# magnitudes or distances span too little to tell.
-_SLOPE_SPREAD, _SPREADING_SPREAD = 0.3, 0.5
+# magnitudes or distances span too little to tell. The second is a fifth of the real spread, since
+# the readings of one event share its location's error, and say less than their number suggests.
+_SLOPE_SPREAD, _SPREADING_SPREAD = 0.3, 0.1
 _OUTLIER = 0.3  # magnitude units, beyond which a residual counts less
 
 
