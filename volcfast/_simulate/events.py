@@ -13,13 +13,16 @@ from volcfast._simulate.sources import KINDS, Source
 
 LABELS = ("LP", "VT", "TR", "OT")
 
-_SHARES = {"tremor": 2.0, "regional": 2.0, "rockfall": 2.0}  # within a class; the rest have 1
+# Within a class; the rest have 1.
+_SHARES = {"tremor": 1.5, "regional": 2.5, "rockfall": 1.5, "avalanche": 4.0}
 _SAMPLING_RATES = (40.0, 50.0, 100.0, 100.0, 200.0)
 _SWARMING = ("vt", "lp")
 _DEEP_KM = {"vt": (5, 15), "lp": (5, 35)}
 _DEEP_SHARE = 0.15
 _REGIONAL_BOOST_DB = 6.0  # the SNR is that of S, and the weaker P should mostly show too
-_LP_DURATION_S = (0.3, 25.0)  # from a single pulse to a burst of degassing
+_DURATIONS_S = {"lp": (0.3, 20.0), "tremor": (70.0, 400.0)}  # LP: a pulse to a burst of degassing
+_LARGE_SHARE = 0.15  # of earthquakes: those of magnitude 2.5 to 4, loud and with a low corner
+_LARGE_CORNER_HZ, _LARGE_SNR_DB = (2.5, 7.0), (35.0, 65.0)
 
 
 @dataclass(frozen=True)
@@ -99,12 +102,15 @@ def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Sourc
         east_km=reach_km * np.sin(azimuth),
         north_km=reach_km * np.cos(azimuth),
         depth_km=rng.uniform(*_DEEP_KM[kind]) if deep else None,
-        snr_db=rng.triangular(6, 15, 45) + regional * _REGIONAL_BOOST_DB,
+        snr_db=rng.triangular(6, 18, 55) + regional * _REGIONAL_BOOST_DB,
         seed=int(rng.integers(2**62)),
     )
-    frequency_hz = source.frequency_hz * shapes.log_uniform(rng, 0.8, 1.4)
-    duration_s = shapes.log_uniform(rng, *_LP_DURATION_S) if kind == "lp" else source.duration_s
-    return replace(source, frequency_hz=frequency_hz, duration_s=duration_s)
+    if kind == "vt" and rng.random() < _LARGE_SHARE:
+        corner_hz = shapes.log_uniform(rng, *_LARGE_CORNER_HZ)
+        return replace(source, frequency_hz=corner_hz, snr_db=rng.uniform(*_LARGE_SNR_DB))
+    if kind in _DURATIONS_S:
+        source = replace(source, duration_s=shapes.log_uniform(rng, *_DURATIONS_S[kind]))
+    return replace(source, frequency_hz=source.frequency_hz * shapes.log_uniform(rng, 0.8, 1.4))
 
 
 def _draw_neighbour(source: Source, network: Network, rng: np.random.Generator) -> Source:

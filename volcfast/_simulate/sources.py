@@ -100,6 +100,17 @@ def _broadband_tremor(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarra
     return _filtered(rng.standard_normal(len(times)) * _sustained(source, times, rng), gain)
 
 
+def _spasmodic_tremor(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
+    """Tremor that opens with a burst, and goes on at a lower level with smaller ones."""
+    starts = np.append(0, rng.uniform(0, source.duration_s, rng.integers(0, 12)))
+    sizes = np.append(log_uniform(rng, 0.7, 5), rng.uniform(0.2, 1.5, len(starts) - 1))
+    ages = np.maximum(times - starts[:, None], 0) / log_uniform(rng, 1.5, 8)
+    bursts = sizes @ (ages * np.exp(1 - ages)) * (times < source.duration_s)
+    drive = np.hypot(bursts, _sustained(source, times, rng))
+    gain = _resonator_gain(source, times, rng, log_uniform(rng, 1, 8))
+    return _filtered(rng.standard_normal(len(times)) * drive, gain)
+
+
 def _harmonic_tremor(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     """A self-sustained oscillation whose fundamental and overtones glide together."""
     glide = rng.normal(0, 0.25) * (np.minimum(times / source.duration_s, 1) - 0.5)
@@ -120,6 +131,23 @@ def _rockfall(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
     impacts = spindle * np.exp(rng.uniform(0.2, 0.7) * wander(rng, times, rng.uniform(0.4, 3)))
     gain = shapes.peak(_frequencies(times), source.frequency_hz, rng.uniform(0.6, 1.5))
     return _filtered(rng.standard_normal(len(times)) * impacts, gain)
+
+
+def _avalanche(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
+    """A mass that falls in surges. Its spectrum is broad, and shifts as the debris breaks up."""
+    frequencies, wave = _frequencies(times), np.zeros(len(times))
+    for surge in range(rng.integers(1, 4)):
+        start, length = (rng.uniform(0, 0.5), rng.uniform(0.15, 0.5)) if surge else (0, 1)
+        progress = np.clip((times / source.duration_s - start) / length, 0, 1)
+        rise, crest = rng.uniform(1, 3), rng.uniform(0.15, 0.55)
+        fall = rise * (1 - crest) / crest
+        envelope = (progress / crest) ** rise * ((1 - progress) / (1 - crest)) ** fall
+        envelope *= np.exp(rng.uniform(0.1, 0.45) * wander(rng, times, log_uniform(rng, 0.7, 6)))
+        centre_hz = source.frequency_hz * log_uniform(rng, 0.75, 1.35)
+        gain = shapes.peak(frequencies, centre_hz, rng.uniform(0.5, 1.3))
+        impacts = rng.standard_normal(len(times)) * envelope * log_uniform(rng, 0.4, 1.2)
+        wave += _filtered(impacts, gain * shapes.high_pass(frequencies, centre_hz / 3, 1))
+    return wave
 
 
 def _glitch(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
@@ -153,8 +181,10 @@ KINDS = {
     "vt": Kind("VT", _rupture, (6, 30), (0.05, 0.1), (1, 8), 2, 1.0),
     "lp": Kind("LP", _long_period, (0.9, 4), (0.1, 4), (0.3, 4), 25, 0.5),
     "tremor": Kind("TR", _broadband_tremor, (0.9, 4), (45, 240), (0.2, 2), 10, 0.5),
+    "spasmodic": Kind("TR", _spasmodic_tremor, (0.9, 3), (90, 400), (0.2, 2), 10, 0.5),
     "harmonic": Kind("TR", _harmonic_tremor, (0.8, 3.5), (45, 240), (0.2, 2), 0, 0.5),
     "regional": Kind("OT", _rupture, (1.5, 10), (0.1, 0.5), (8, 60), 4, 0.7),
     "rockfall": Kind("OT", _rockfall, (4, 14), (15, 90), (0.01, 0.02), 2, 0.2),
+    "avalanche": Kind("OT", _avalanche, (2.5, 9), (30, 240), (0.01, 0.02), 2, 0.2),
     "glitch": Kind("OT", _glitch, (0.5, 2), (0.1, 8), (0.01, 0.02), 4, 1.0),
 }

@@ -1,0 +1,1 @@
+"""Training the starter model: `python -m volcfast_export.starter [OUT]`."""
