@@ -1,128 +1,191 @@
-"""The starter model on simulated and real events: python -m benchmarks.accuracy.starter
+"""The starter, with each site left out of its training in turn.
 
-With `--methods`, every method is trained on the same simulated events and scored likewise.
-The real sets guided the simulator, so their figures are not held-out.
+    python -m benchmarks.accuracy.starter [--beside MODEL]
+
+`--beside` scores another model file on the same events. These figures also guided the starter's
+design, so expect somewhat less elsewhere.
 """
 
+import argparse
+import logging
 import sys
 import tempfile
 from collections import Counter, defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from sklearn.tree import DecisionTreeClassifier
 
 import volcfast
-from benchmarks.recordings import DATA, SITES
+from benchmarks.recordings import CATALOGUED, DATA
 from volcfast._catalog.matching import match_events
-from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.model import STARTER
 from volcfast._classify.verdict import UNKNOWN
 from volcfast._classify.voting import choose_voters
+from volcfast._evaluate.metrics import calibration_error
 from volcfast._simulate.events import LABELS
-from volcfast._sources.labelled_events import read_labelled
-from volcfast._sources.waveforms import Waveforms
 from volcfast._tables.printing import format_table
-from volcfast_export.classifiers.training import save, train
-from volcfast_export.starter import CUTS, RECIPE, TRAINING_SEEDS, simulated_events
+from volcfast_export.classifiers.training import save
+from volcfast_export.starter.clips import CONDITIONING, holds_stray_event
+from volcfast_export.starter.cuts import CUTS
+from volcfast_export.starter.recordings import CATALOGUED_KINDS, KIND_LABELS, read_recordings
+from volcfast_export.starter.simulated import simulated_events
+from volcfast_export.starter.training import Trainer
 
 HELD_OUT_SEEDS = range(1_000_000, 1_000_150)
-FEWER_TRAINING_SEEDS = TRAINING_SEEDS[:400]  # for the baseline, and for comparing methods
-METHODS = ("fusion:light", "fusion", "dnn", "svm", "hmm-embedding", "templates")
 CALLS = (*LABELS, UNKNOWN)
-BANDS = {"sthelens": SITES["sthelens"][0], "gareloi": (1.0, 12.0), "kilauea": (1.0, 15.0)}
-CHILLAN = {"LP": "LP", "VT": "VT", "TR": "TR", "TC": "OT", "AV": "OT"}  # noise has no class
+RUN_KINDS = CATALOGUED_KINDS | {
+    "sthelens": "earthquake",
+    "gareloi": "low-frequency",
+    "kilauea": "tremor",
+}
+UNCATALOGUED_BANDS = {"gareloi": (1.0, 12.0), "kilauea": (1.0, 15.0)}
+STRAY = "noise with a stray event"
 
 
-def duration_and_frequency(event):
+def duration_and_frequency(traces):
     """The medians over the stations; the frequency is that of zero crossings."""
-    voters = choose_voters(event.traces, Conditioning(50.0, RECIPE.band, 4000))
-    parts = [voter.signal.event for voter in voters]
-    return np.median([(len(part), np.diff(part > 0).mean()) for part in parts], axis=0)
+    parts = [voter.signal.event for voter in choose_voters(traces, CONDITIONING)]
+    return np.median([(len(part), np.diff(part > 0).mean()) for part in parts] or [(0, 0)], axis=0)
 
 
-def fit_baseline(events):
-    """A rule of thumb: a decision tree of three levels on duration and frequency."""
-    tree = DecisionTreeClassifier(max_depth=3, random_state=0)
-    tree.fit([duration_and_frequency(event) for event in events], [e.label for e in events])
-    return lambda events: tree.predict([duration_and_frequency(event) for event in events])
+def rule_of_thumb(labelled):
+    """A decision tree of three levels on duration and frequency, from (traces, label) pairs."""
+    tree = DecisionTreeClassifier(max_depth=3, class_weight="balanced", random_state=0)
+    tree.fit([duration_and_frequency(traces) for traces, _ in labelled], [x for _, x in labelled])
+    return lambda traces: volcfast.Classification(tree.predict([duration_and_frequency(traces)])[0])
 
 
-def calls(model, events):
-    classifier = volcfast.Classifier(model)
-    return [classifier.classify(event.traces).label for event in events]
+def through_run(site, model):
+    """The classifications that `volcfast run` gives a site's catalogued events, or all of them."""
+    folder = DATA / site
+    band, vp, tolerance = CATALOGUED.get(site) or (UNCATALOGUED_BANDS[site], 3.0, None)
+    speeds = {"vp_km_s": vp} if vp else {"velocity": folder / "velocity.csv"}
+    settings = volcfast.Settings(band=band, model=model, **speeds)
+    stations = next(folder.glob("stations.*"))
+    events = volcfast.run(folder / "waveforms", stations=stations, settings=settings, threads=1)
+    if site in CATALOGUED_KINDS:
+        reference = volcfast.read_catalog(folder / "catalog.csv")
+        events = [event for event, _ in match_events(events, reference, tolerance)]
+    return [event.classification for event in events]
 
 
-def accuracy(called, events):
-    right = [call == event.label for call, event in zip(called, events, strict=True)]
-    return f"{np.mean(right):.1%}"
-
-
-def print_counts(title, groups):
-    rows = [
-        (name, len(called), *map(Counter(called).get, CALLS)) for name, called in groups.items()
-    ]
-    print(format_table((title, "Events", *CALLS), rows), end="\n\n")
-
-
-def score_simulated():
-    baseline, rows, by_kind = fit_baseline(simulated_events(FEWER_TRAINING_SEEDS)), [], {}
-    for stations, cut in [*((1, cut) for cut in CUTS), (4, "run")]:
-        events = simulated_events(HELD_OUT_SEEDS, stations=stations, cuts=[cut])
-        called = calls(STARTER, events)
-        scores = (accuracy(each, events) for each in (called, baseline(events)))
-        rows.append((cut, stations, len(events), *scores, f"{1 / len(LABELS):.0%}"))
-        if (stations, cut) == (1, "run"):
-            for event, call in zip(events, called, strict=True):
-                by_kind.setdefault(f"{event.label}: {event.name.split()[0]}", []).append(call)
-    header = ("Cut", "Stations", "Events", "Starter", "Rule of thumb", "One class")
-    print(format_table(header, rows), end="\n\n")
-    print_counts("Simulated, one station, run", dict(sorted(by_kind.items())))
-
-
-def real_calls(model):
-    """What a model calls each group of real events. Continuous data go through the pipeline."""
-    groups, classifier = defaultdict(list), volcfast.Classifier(model)
-    for site, band in BANDS.items():
-        stations = next((DATA / site).glob("stations.*"))
-        settings = volcfast.Settings(band=band, model=model)
-        events = volcfast.run(DATA / site / "waveforms", stations=stations, settings=settings)
-        groups[site] = [event.classification.label for event in events]
-        if (catalogue := DATA / site / "catalog.csv").exists():
-            pairs = match_events(events, volcfast.read_catalog(catalogue), 2.0)
-            groups[f"{site}, catalogued"] = [event.classification.label for event, _ in pairs]
-    for trace in Waveforms(DATA / "kilauea" / "waveforms").read():
-        groups["kilauea, whole traces"].append(classifier.classify(trace).label)
-    for event in read_labelled(DATA / "baker" / "labels.csv")[0]:
-        groups[f"baker, {event.label}"].append(classifier.classify(event.traces).label)
-    for name in (*CHILLAN, "NO"):
-        samples = np.load(DATA / "chillan" / f"{name}.npy").ravel()
-        groups[f"chillan, {name}"].append(classifier.classify(samples, 100.0).label)
+def judge_cuts(recordings, classify):
+    """Classifications by (kind, how the windows were cut, site)."""
+    groups = defaultdict(list)
+    for each in recordings:
+        kind = STRAY if holds_stray_event(each) else each.kind
+        groups[kind, "cut", each.site].append(classify(each.traces))
     return groups
 
 
-def compare_methods(model):
-    training, held_out = map(simulated_events, (FEWER_TRAINING_SEEDS, HELD_OUT_SEEDS))
-    expected = {"sthelens": "VT", "kilauea, whole traces": "TR", "baker, low-frequency": "LP"}
+def judge_site(site, recordings, model):
+    own = [each for each in recordings if each.site == site]
+    groups = judge_cuts(own, volcfast.Classifier(model).classify)
+    if site in RUN_KINDS:
+        groups[RUN_KINDS[site], "run", site] = through_run(site, model)
+    return groups
+
+
+def share_right(kind, called):
+    if not called or (kind not in KIND_LABELS and kind != STRAY):
+        return None
+    wanted = ("OT", UNKNOWN) if kind in ("noise", STRAY) else (KIND_LABELS[kind],)
+    return f"{np.mean([each.label in wanted for each in called]):.1%}"
+
+
+def print_groups(models):
+    """A row for each site and kind, then for each kind. The counts are of the first model."""
+    pooled = {name: defaultdict(list, groups) for name, groups in models.items()}
+    for name, groups in models.items():
+        for (kind, cut, _), called in groups.items():
+            pooled[name][kind, cut, "(all)"] += called
     rows = []
-    for method in METHODS:
-        save(model, train(training, replace(RECIPE, method=method)))
-        real = real_calls(model)
-        shares = [f"{real[name].count(call)}/{len(real[name])}" for name, call in expected.items()]
-        chillan = sum(real[f"chillan, {name}"] == [call] for name, call in CHILLAN.items())
-        simulated = accuracy(calls(model, held_out), held_out)
-        rows.append((method, simulated, *shares, f"{chillan}/{len(CHILLAN)}"))
-    header = ("Method", "Simulated", "sthelens VT", "kilauea TR", "baker LP", "chillan")
-    print(format_table(header, rows))
+    for key, called in sorted(next(iter(pooled.values())).items()):
+        shares = [share_right(key[0], groups.get(key)) for groups in pooled.values()]
+        rows.append((*key, len(called), *shares, *map(Counter(c.label for c in called).get, CALLS)))
+    print(format_table(("Kind", "Window", "Site", "Events", *models, *CALLS), rows), end="\n\n")
+
+
+def print_confidence(models):
+    """On the cut events, without noise."""
+    rows = []
+    for name, groups in models.items():
+        pairs = [
+            (each, KIND_LABELS[kind])
+            for (kind, cut, _), called in groups.items()
+            if cut == "cut" and kind in KIND_LABELS and kind != "noise"
+            for each in called
+        ]
+        stated = [(c.confidence, c.label == label) for c, label in pairs if c.confidence]
+        if not stated:
+            continue
+        confidences, right = map(np.array, zip(*stated, strict=True))
+        withheld = [
+            max(c.probabilities, key=c.probabilities.get) == label
+            for c, label in pairs
+            if c.label == UNKNOWN and c.probabilities
+        ]
+        figures = (calibration_error(confidences, right), np.median(confidences[~right]))
+        rows.append((name, len(pairs), *(f"{x:.3f}" for x in figures), len(withheld), sum(withheld)))
+    header = ("Model", "Events", "Calibration error", "Median when wrong", "Unknown", "Guess right")
+    print(format_table(header, rows), end="\n\n")
+
+
+def score_left_out(recordings, trainer, beside, scratch):
+    models = defaultdict(dict)
+    for site in sorted({each.site for each in recordings}):
+        save(scratch, trainer.train([site]))
+        models["Left out"] |= judge_site(site, recordings, scratch)
+        if beside:
+            models[beside.name] |= judge_site(site, recordings, beside)
+        others = [each for each in recordings if each.site != site and each.kind in KIND_LABELS]
+        rule = rule_of_thumb([(each.traces, KIND_LABELS[each.kind]) for each in others])
+        models["Rule of thumb"] |= judge_cuts([e for e in recordings if e.site == site], rule)
+    print_groups(models)
+    print_confidence(models)
+
+
+def score_without_mass_movements(recordings, trainer, scratch):
+    """All three regions of `esec` left out at once, so that only the simulator teaches them."""
+    falls = [each for each in recordings if each.kind == "mass movement"]
+    save(scratch, trainer.train({each.site for each in falls}))
+    print_groups({"All left out": judge_cuts(falls, volcfast.Classifier(scratch).classify)})
+
+
+def score_packaged(beside):
+    """On simulated events and on Chillán's six traces, none of which trained it."""
+    paths = [STARTER, *filter(None, [beside])]
+    models = {path.name: volcfast.Classifier(path).classify for path in paths}
+    rule = rule_of_thumb([(event.traces, event.label) for event in simulated_events(range(200))])
+    rows = []
+    for stations, cut in [*((1, cut) for cut in CUTS), (4, "run")]:
+        events = simulated_events(HELD_OUT_SEEDS, stations=stations, cuts=[cut])
+        right = [[f(e.traces).label == e.label for e in events] for f in (*models.values(), rule)]
+        rows.append((cut, stations, len(events), *(f"{np.mean(each):.1%}" for each in right)))
+    header = ("Simulated cut", "Stations", "Events", *models, "Rule of thumb")
+    print(format_table(header, rows), end="\n\n")
+    rows = [
+        (path.stem, *(classify(np.load(path).ravel(), 100.0).label for classify in models.values()))
+        for path in sorted((DATA / "chillan").glob("*.npy"))
+    ]
+    print(format_table(("Chillán", *models), rows))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--beside", type=Path, metavar="MODEL")
+    beside = parser.parse_args().beside
+    if not DATA.is_dir():
+        sys.exit(f"no real recordings at {DATA}; set VOLCFAST_DATA")
+    logging.disable(logging.WARNING)  # of flaws in the recordings, once for every model
+    recordings = read_recordings(DATA)
+    trainer = Trainer(recordings)
+    with tempfile.TemporaryDirectory() as folder:
+        score_left_out(recordings, trainer, beside, Path(folder) / "model.vfm")
+        score_without_mass_movements(recordings, trainer, Path(folder) / "model.vfm")
+    score_packaged(beside)
 
 
 if __name__ == "__main__":
-    if not DATA.is_dir():
-        sys.exit(f"no real recordings at {DATA}; set VOLCFAST_DATA")
-    if "--methods" in sys.argv:
-        with tempfile.TemporaryDirectory() as folder:
-            compare_methods(Path(folder) / "model.vfm")
-    else:
-        score_simulated()
-        print_counts("Real", real_calls(STARTER))
+    main()

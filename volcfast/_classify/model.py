@@ -21,7 +21,7 @@ class Classifier:
     """Labels events with a model from `volcfast train`. Threads may share one.
 
     Args:
-        path: The model file. By default the starter model, which has seen only simulated events.
+        path: The model file. By default the starter model, which has not seen your volcano.
 
     Attributes:
         classes: The labels that it gives, besides "unknown".
@@ -48,8 +48,9 @@ class Classifier:
             sampling_rate: Samples per second, for an array.
 
         Returns:
-            The verdict. Its label is "unknown", and its note says why, if no trace is usable or
-            the event is unlike those that trained a `fusion` model.
+            The verdict. Its label is "unknown", and its note says why, if no trace is usable,
+            the event is unlike those that trained the starter or a `fusion` model, or the starter
+            would only be guessing.
         """
         return self._judge(_as_blocks(traces, sampling_rate)).classification
 

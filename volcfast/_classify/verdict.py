@@ -19,6 +19,7 @@ UNKNOWN = "unknown"
 # Imported on demand, so that a model loads only the kernels and libraries that it uses.
 _SCORERS = {
     "fusion": ("fusion", "FusionScorer"),
+    "convnet": ("convnet", "ConvnetScorer"),
     "dnn": ("dnn", "DnnScorer"),
     "templates": ("templates", "TemplateScorer"),
     "hmm": ("hmm", "HmmScorer"),
@@ -47,6 +48,7 @@ class Judge:
         self.note = str(manifest["note"])
         self.conditioning = Conditioning(**manifest["conditioning"])
         self._temperature = float(manifest["temperature"])
+        self._least_confidence = float(dict(manifest["parameters"]).get("least_confidence", 0))
         module, name = _SCORERS[self.method]
         scorer = getattr(import_module(f"volcfast._classify.methods.{module}"), name)
         self._scorer: Scorer = scorer(file, self.conditioning)
@@ -60,10 +62,11 @@ class Judge:
         scores, strangeness = self._count(voters)
         probabilities = self._probabilities(scores.tolist())
         caveat = self._band_caveat(voters[0].trace.sampling_rate)
-        if strangeness > 1:
-            note = self._noting(caveat, "unlike any event in training")
+        label = self.classes[scores.argmax()]
+        if doubt := self._doubt(strangeness, probabilities[label]):
+            note = self._noting(caveat, doubt)
             return Verdict(Classification(UNKNOWN, None, probabilities, note), scores)
-        label, note = self.classes[scores.argmax()], self._noting(caveat)
+        note = self._noting(caveat)
         return Verdict(Classification(label, probabilities[label], probabilities, note), scores)
 
     def _count(self, voters: list[Voter]) -> tuple[np.ndarray, float]:
@@ -81,6 +84,12 @@ class Judge:
         odds = [math.exp((score - best) / self._temperature) for score in scores]
         total = sum(odds)
         return {name: each / total for name, each in zip(self.classes, odds, strict=True)}
+
+    def _doubt(self, strangeness: float, confidence: float) -> str:
+        """Why no label is given, or nothing."""
+        if strangeness > 1:
+            return "unlike any event in training"
+        return "no class is likely enough" if confidence < self._least_confidence else ""
 
     def _band_caveat(self, sampling_rate: float) -> str:
         if self.conditioning.covers(sampling_rate):

@@ -14,13 +14,18 @@ from volcfast._simulate.sources import KINDS, Source
 LABELS = ("LP", "VT", "TR", "OT")
 
 # Within a class; the rest have 1.
-_SHARES = {"tremor": 1.5, "regional": 2.5, "rockfall": 1.5, "avalanche": 4.0}
+_SHARES = {"tremor": 1.5, "regional": 2.0, "rockfall": 2.5, "avalanche": 4.0}
 _SAMPLING_RATES = (40.0, 50.0, 100.0, 100.0, 200.0)
 _SWARMING = ("vt", "lp")
 _DEEP_KM = {"vt": (5, 15), "lp": (5, 35)}
 _DEEP_SHARE = 0.15
 _REGIONAL_BOOST_DB = 6.0  # the SNR is that of S, and the weaker P should mostly show too
-_DURATIONS_S = {"lp": (0.3, 20.0), "tremor": (70.0, 400.0)}  # LP: a pulse to a burst of degassing
+_DURATIONS_S = {
+    "lp": (0.3, 20.0),  # from a single pulse to a burst of degassing
+    "tremor": (70.0, 400.0),
+    "rockfall": (10.0, 70.0),
+}
+_MOST_BREADTH = {"lp": 0.9, "tremor": 0.5, "spasmodic": 0.7}  # real ones are seldom pure tones
 _LARGE_SHARE = 0.15  # of earthquakes: those of magnitude 2.5 to 4, loud and with a low corner
 _LARGE_CORNER_HZ, _LARGE_SNR_DB = (2.5, 7.0), (35.0, 65.0)
 
@@ -93,7 +98,7 @@ def _draw_network(kind: str, stations: int, rng: np.random.Generator) -> Network
 def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Source:
     """A source from a wider range than the usual one of its kind."""
     regional = kind == "regional"
-    reach_km = shapes.log_uniform(rng, *((70, 600) if regional else (0.2, 5)))
+    reach_km = shapes.log_uniform(rng, *((70, 450) if regional else (0.2, 5)))
     azimuth = rng.uniform(0, 2 * np.pi)
     deep = kind in _DEEP_KM and rng.random() < _DEEP_SHARE
     source = network.source(
@@ -108,6 +113,8 @@ def _draw_source(kind: str, network: Network, rng: np.random.Generator) -> Sourc
     if kind == "vt" and rng.random() < _LARGE_SHARE:
         corner_hz = shapes.log_uniform(rng, *_LARGE_CORNER_HZ)
         return replace(source, frequency_hz=corner_hz, snr_db=rng.uniform(*_LARGE_SNR_DB))
+    if kind in _MOST_BREADTH:
+        source = replace(source, breadth=_MOST_BREADTH[kind] * rng.random() ** 2)
     if kind in _DURATIONS_S:
         source = replace(source, duration_s=shapes.log_uniform(rng, *_DURATIONS_S[kind]))
     return replace(source, frequency_hz=source.frequency_hz * shapes.log_uniform(rng, 0.8, 1.4))

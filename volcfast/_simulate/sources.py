@@ -24,6 +24,7 @@ class Source:
             site's noise has in 1-15 Hz.
         duration_s: How long the source acts. Ringing and coda come after it.
         frequency_hz: A quake's corner, a resonator's fundamental, or a band's centre.
+        breadth: The size of a resonator's broad skirt of higher frequencies, against its peak.
     """
 
     kind: str
@@ -35,6 +36,7 @@ class Source:
     duration_s: float
     frequency_hz: float
     seed: int
+    breadth: float = 0.0
 
     @property
     def label(self) -> str:
@@ -70,7 +72,8 @@ def _resonator_gain(source: Source, times: np.ndarray, rng: _Rng, quality: float
     for ratio in 1 + np.cumsum(rng.uniform(0.25, 0.9, rng.integers(1, 5))):
         gain += rng.uniform(0.2, 1) / ratio * shapes.peak(frequencies, fundamental * ratio, quality)
     corner = min(fundamental * rng.uniform(1.5, 4), max(7.0, 1.5 * fundamental))
-    return gain * shapes.low_pass(frequencies, corner, rng.uniform(0.5, 2.5))
+    skirt = source.breadth / np.sqrt(quality) * shapes.peak(frequencies, 2 * fundamental, 0.7)
+    return gain * shapes.low_pass(frequencies, corner, rng.uniform(0.5, 2.5)) + skirt
 
 
 def _long_period(source: Source, times: np.ndarray, rng: _Rng) -> np.ndarray:
@@ -185,6 +188,6 @@ KINDS = {
     "harmonic": Kind("TR", _harmonic_tremor, (0.8, 3.5), (45, 240), (0.2, 2), 0, 0.5),
     "regional": Kind("OT", _rupture, (1.5, 10), (0.1, 0.5), (8, 60), 4, 0.7),
     "rockfall": Kind("OT", _rockfall, (4, 14), (15, 90), (0.01, 0.02), 2, 0.2),
-    "avalanche": Kind("OT", _avalanche, (2.5, 9), (30, 240), (0.01, 0.02), 2, 0.2),
+    "avalanche": Kind("OT", _avalanche, (2.5, 9), (18, 240), (0.01, 0.02), 2, 0.2),
     "glitch": Kind("OT", _glitch, (0.5, 2), (0.1, 8), (0.01, 0.02), 4, 1.0),
 }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volcfast._classify.features.conditioning import Conditioning, Signal
+from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.voting import choose_voters
 from volcfast._core.block import Block
 from volcfast._core.time import SECOND
@@ -17,7 +17,7 @@ RATE = CONDITIONING.sampling_rate
 NOISE = "noise"  # the label of a clip without an event
 
 _LEAST_CONTRAST = 12.0  # below this a station cannot be said to have recorded the event
-_MOST_NOISE_CONTRAST = 25.0
+_MOST_NOISE_CONTRAST = 25.0  # Gaussian noise stays below about 10
 # After an event's time. What comes later is another event, or this one from too far away.
 _ONSET_RANGES_S = {
     "earthquake": (-2, 7),
@@ -53,7 +53,7 @@ def real_clips(recording: Recording) -> Iterator[Clip]:
         samples = at_starter_rate(trace)
         length_s = len(samples) / RATE
         if kind == "noise":
-            if is_quiet(signal):
+            if signal.contrast < _MOST_NOISE_CONTRAST:
                 yield Clip(site, kind, label, samples, 0.0, length_s)
         elif signal.contrast >= _LEAST_CONTRAST:
             before_s, after_s = (count / RATE for count in signal.surroundings)
@@ -62,6 +62,7 @@ def real_clips(recording: Recording) -> Iterator[Clip]:
                 yield Clip(site, kind, label, samples, before_s, length_s - before_s - after_s)
 
 
-def is_quiet(signal: Signal) -> bool:
-    """Whether what should be noise is free of the unlisted events that it often holds."""
-    return signal.contrast < _MOST_NOISE_CONTRAST
+def holds_stray_event(recording: Recording) -> bool:
+    """Whether what should be noise has an unlisted event in it, on any station."""
+    voters = choose_voters(recording.traces, CONDITIONING) if recording.kind == "noise" else []
+    return any(voter.signal.contrast >= _MOST_NOISE_CONTRAST for voter in voters)

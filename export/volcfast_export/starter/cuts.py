@@ -5,7 +5,7 @@ import numpy as np
 CUTS = ("run", "tight", "fixed")
 
 _MID_COURSE_S = 80.0  # tremor longer than this may be cut with no quiet before it
-_MID_COURSE_SHARE = 0.35
+_MID_COURSE_SHARE = 0.25
 _INTERRUPTED_SHARE = 0.2
 
 
@@ -16,7 +16,7 @@ def draw_span_s(
     first, last = _from_onset(cut, label, duration_s, rng)
     if label == "TR" and duration_s > _MID_COURSE_S and rng.random() < _MID_COURSE_SHARE:
         first = rng.uniform(0.2, 1) * (duration_s - _MID_COURSE_S / 2)
-        last = first + rng.uniform(20, 120)
+        last = first + rng.uniform(40, 120)
     return first, last
 
 

@@ -35,7 +35,7 @@ CATALOGUED_KINDS = {
 }
 
 _NEVER_QUIET = ("holuhraun", "telica")  # what precedes an event there is more events
-_LEAD_NS, _LONGEST_NS = 10 * SECOND, 40 * SECOND
+_LEAD_NS, _LONGEST_NS = 10 * SECOND, 30 * SECOND
 _CODA_NS = 40 * SECOND  # after an event's start, before which nothing counts as noise
 _NOISE_RANGE_NS = (8 * SECOND, 60 * SECOND)
 _BAKER_LEAD_NS, _ESEC_LEAD_NS = 5 * SECOND, 70 * SECOND  # of each file, before its event
@@ -58,7 +58,7 @@ def read_recordings(data: Path) -> list[Recording]:
     for site, kind in CATALOGUED_KINDS.items():
         times = [event.time_ns for event in read_catalog(data / site / "catalog.csv")]
         recordings += _around(site, kind, _verticals(data / site), times)
-    for site, kind in (("sthelens", "earthquake"), ("gareloi", "unlabelled")):
+    for site, kind in (("sthelens", "earthquake"), ("gareloi", "low-frequency")):
         blocks = _verticals(data / site)  # few or none of their events are catalogued
         recordings += _around(site, kind, blocks, [event.onset_ns for event in run(blocks)])
     tremor = _verticals(data / "kilauea")
@@ -71,7 +71,9 @@ def _verticals(site: Path) -> list[Block]:
 
 
 def _cut(blocks: Iterable[Block], start_ns: int, end_ns: int) -> tuple[Block, ...]:
-    return tuple(b.cut(start_ns, end_ns) for b in blocks if b.start_ns < end_ns and start_ns < b.end_ns)
+    return tuple(
+        b.cut(start_ns, end_ns) for b in blocks if b.start_ns < end_ns and start_ns < b.end_ns
+    )
 
 
 def _around(site: str, kind: str, blocks: list[Block], times: list[int]) -> Iterator[Recording]:
@@ -109,7 +111,9 @@ def _esec(folder: Path) -> Iterator[Recording]:
     """The catalogue spans two continents, so each of its three regions counts as a site."""
     for event in read_labelled(folder / "labels.csv")[0]:
         network = event.traces[0].channel.partition(".")[0]
-        site = next((name for name, codes in _ESEC_REGIONS.items() if network in codes), "esec-alps")
+        site = next(
+            (name for name, codes in _ESEC_REGIONS.items() if network in codes), "esec-alps"
+        )
         start_ns = min(trace.start_ns for trace in event.traces)
         yield Recording(site, "mass movement", event.traces, start_ns + _ESEC_LEAD_NS)
         yield from _noise(site, event.traces, start_ns, start_ns + _NOISE_RANGE_NS[1])

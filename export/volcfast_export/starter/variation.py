@@ -18,7 +18,7 @@ _SECOND = round(RATE)
 def vary(clip: Clip, noise: Clip | None, rng: np.random.Generator) -> Signal | None:
     """A clip recut, stretched, recoloured and laid over noise. None if that loses the event."""
     if clip.label == NOISE:
-        samples = _noise_like(clip.samples, round(log_uniform(rng, 8, 120) * RATE), rng)
+        samples = _background(clip, round(log_uniform(rng, 8, 160) * RATE), rng)
     else:
         samples = _recut(clip, rng)
     samples = _recoloured(samples, log_uniform(rng, 1 / _MOST_STRETCH, _MOST_STRETCH), rng)
@@ -27,7 +27,7 @@ def vary(clip: Clip, noise: Clip | None, rng: np.random.Generator) -> Signal | N
         samples = np.clip(samples, -limit, limit)
     filtered = CONDITIONING.filter(samples, RATE)
     if noise is not None:
-        added = CONDITIONING.filter(_noise_like(noise.samples, len(filtered), rng), RATE)
+        added = CONDITIONING.filter(_background(noise, len(filtered), rng), RATE)
         level = np.abs(filtered).max() * 10 ** (-rng.uniform(*_PEAK_OVER_NOISE_DB) / 20)
         filtered += added * np.float32(level / added.std())
     signal = CONDITIONING.anchor(filtered)
@@ -55,6 +55,21 @@ def _sequel(clip: Clip, count: int, rng: np.random.Generator) -> np.ndarray:
     return sequel + clip.samples[-1] - sequel[0]
 
 
+def _background(noise: Clip, count: int, rng: np.random.Generator) -> np.ndarray:
+    """A clip's noise, and often with it what few clips have: an island's surf, or a river."""
+    samples = _noise_like(noise.samples, count, rng)
+    if rng.random() < 0.5:
+        return samples
+    frequencies = fft.rfftfreq(shapes.transform_length(count), 1 / RATE)
+    if rng.random() < 0.65:
+        gain = shapes.low_pass(frequencies, log_uniform(rng, 0.4, 1.8), rng.uniform(1.5, 5))
+    else:
+        gain = shapes.peak(frequencies, log_uniform(rng, 1.5, 8), rng.uniform(0.7, 2.5))
+    roar = fft.irfft(gain * shapes.random_spectrum(rng, len(gain)))[:count]
+    own, its = (CONDITIONING.filter(each, RATE).std() for each in (samples, roar))
+    return samples + roar * (own / its * log_uniform(rng, 0.5, 8))
+
+
 def _noise_like(samples: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """A stretch of the samples, or, if they are too few, noise with their spectrum."""
     if count <= len(samples):
@@ -72,7 +87,9 @@ def _recoloured(samples: np.ndarray, stretch: float, rng: np.random.Generator) -
     size = shapes.transform_length(len(samples) + 4 * _SECOND)
     stretched = 2 * fft.next_fast_len(round(size * stretch / 2), real=True)
     response = shapes.causal(_draw_gain(fft.rfftfreq(size, 1 / RATE), rng))
-    return fft.irfft(fft.rfft(level, size) * response, stretched)[: len(samples) * stretched // size]
+    return fft.irfft(fft.rfft(level, size) * response, stretched)[
+        : len(samples) * stretched // size
+    ]
 
 
 def _draw_gain(frequencies: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...", type=Path)
 @file_option(
-    "--model", "From `volcfast train`. By default the starter model, trained on simulation."
+    "--model", "From `volcfast train`. By default the starter model, from other volcanoes."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, with every probability.")
 def command(files: tuple[Path, ...], model: Path | None, as_json: bool) -> None:
