@@ -127,7 +127,9 @@ def print_confidence(models):
             if c.label == UNKNOWN and c.probabilities
         ]
         figures = (calibration_error(confidences, right), np.median(confidences[~right]))
-        rows.append((name, len(pairs), *(f"{x:.3f}" for x in figures), len(withheld), sum(withheld)))
+        rows.append(
+            (name, len(pairs), *(f"{x:.3f}" for x in figures), len(withheld), sum(withheld))
+        )
     header = ("Model", "Events", "Calibration error", "Median when wrong", "Unknown", "Guess right")
     print(format_table(header, rows), end="\n\n")
 

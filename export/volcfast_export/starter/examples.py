@@ -13,7 +13,7 @@ from volcfast_export.starter.clips import CONDITIONING, NOISE, Clip
 from volcfast_export.starter.simulated import SIMULATOR
 from volcfast_export.starter.variation import vary
 
-_CLASS_SHARES = {"LP": 0.26, "VT": 0.18, "TR": 0.16, "OT": 0.25, NOISE: 0.15}
+_CLASS_SHARES = {"LP": 0.27, "VT": 0.18, "TR": 0.14, "OT": 0.26, NOISE: 0.15}
 _SIMULATOR_WEIGHT = 2.0  # in a class, against 1 for each real site
 _FULL_SITE_CLIPS = 40  # a site with fewer counts for less
 _COPIES_OF_SIMULATED = 5

@@ -1,4 +1,4 @@
-"""Fitting the starter's networks to its examples, with or without some sites."""
+"""Fitting the starter's network to its examples, with or without some sites."""
 
 from collections.abc import Collection
 
@@ -10,11 +10,11 @@ from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.fusion_network import Novelty
 from volcfast_export.starter.clips import NOISE
 from volcfast_export.starter.examples import Examples
-from volcfast_export.starter.network import CLASSES, Members, Served, Views, as_views
+from volcfast_export.starter.network import CLASSES, Convnet, Served, Views, as_views
 
-STEPS = 4000  # longer training fits the simulator better, and sites left out worse
+STEPS = 4500  # longer training fits the simulator better, and sites left out worse
 
-_KNOWN = 1000  # the pictures that novelty is measured from
+_KNOWN = 600  # the pictures that novelty is measured from
 _NOVELTY_ALLOWANCE = 2.0  # times the distance within which 99% of other examples lie
 _CHUNK = 4096  # rows
 
@@ -35,19 +35,18 @@ class Fitter:
     def fit(self, left_out: Collection[str]) -> Served:
         chances = torch.from_numpy(self._examples.chances(left_out))
         with networks.seeded(self._seed):
-            return Served(self._fit_members(chances), self._fit_novelty(chances)).eval()
+            return Served(self._fit_network(chances), self._fit_novelty(chances)).eval()
 
-    def _fit_members(self, chances: torch.Tensor) -> Members:
-        members = Members()
+    def _fit_network(self, chances: torch.Tensor) -> Convnet:
+        network = Convnet()
 
         def loss(batch: torch.Tensor) -> torch.Tensor:
-            scores = members(Views(*(view[batch] for view in self._views)))
-            labels = self._labels[batch].repeat(len(scores))
-            return functional.cross_entropy(scores.flatten(0, 1), labels, label_smoothing=0.02)
+            scores = network(Views(*(view[batch] for view in self._views)))
+            return functional.cross_entropy(scores, self._labels[batch], label_smoothing=0.02)
 
         steps = self._steps
-        networks.optimise(members.parameters(), loss, chances, steps=steps, rate=4e-3, decay=0.05)
-        return members
+        networks.optimise(network.parameters(), loss, chances, steps=steps, rate=4e-3, decay=0.05)
+        return network
 
     def _fit_novelty(self, chances: torch.Tensor) -> Novelty:
         rows = torch.multinomial(chances, min(2 * _KNOWN, int(chances.count_nonzero()))).numpy()

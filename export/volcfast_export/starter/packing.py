@@ -1,4 +1,4 @@
-"""The starter's networks as a model file."""
+"""The starter's network as a model file."""
 
 from dataclasses import asdict
 

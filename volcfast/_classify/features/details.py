@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from volcfast_kernels.classify.lone_spectrum import unit_magnitudes
+from volcfast_kernels.fft import lone_fft
+from volcfast_kernels.simd.vectors import aligned_zeros
+
 ENVELOPE_STEP = 10  # samples
-SPECTRUM_BINS = slice(32, 1056)  # of the window's transform: 0.4-13.2 Hz if it lasts 80 s
+SPECTRUM_BINS = slice(32, 992)  # of the window's transform: 0.4-12.4 Hz if it lasts 80 s
 SPECTRUM_STEP = 8  # bins
 
 
@@ -13,9 +17,13 @@ def envelopes(windows: np.ndarray) -> np.ndarray:
 
 
 def spectra(windows: np.ndarray) -> np.ndarray:
-    """The energy in each step of the windows' spectra, (signals, 128)."""
-    parts = np.fft.rfft(windows)[:, SPECTRUM_BINS].astype(np.complex64).view(np.float32)
-    return _energies(parts, 2 * SPECTRUM_STEP)
+    """The energy in each step of the windows' spectra, whose largest bin is 1: (signals, 120)."""
+    plan = lone_fft.lone_plan(windows.shape[1])
+    scratch = aligned_zeros(2 * plan.size + lone_fft.scratch_size(plan.size))
+    magnitudes = np.empty((len(windows), SPECTRUM_BINS.stop), np.float32)
+    for window, row in zip(windows, magnitudes, strict=True):
+        unit_magnitudes(window, plan, scratch, row)
+    return _energies(magnitudes[:, SPECTRUM_BINS], SPECTRUM_STEP)
 
 
 def _energies(rows: np.ndarray, step: int) -> np.ndarray:

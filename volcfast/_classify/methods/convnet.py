@@ -1,4 +1,4 @@
-"""The starter's method: small convolutional networks on a picture, an envelope and a spectrum."""
+"""The starter's method: a small convolutional network on a picture, an envelope and a spectrum."""
 
 from collections.abc import Sequence
 
