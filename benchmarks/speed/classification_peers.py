@@ -13,17 +13,21 @@ from scipy import fft, signal, special
 
 from tests.reference import classification as reference
 from volcfast import Classifier
+from volcfast._classify.features import details
 from volcfast._classify.features.conditioning import Conditioning
 from volcfast._classify.features.picture import FRAMES, picture_layout
 from volcfast._core.labelled import LabelledTraces
 from volcfast._simulate.events import LABELS, simulate_event
-from volcfast_export import starter
 from volcfast_export.classifiers.recipe import Recipe
 from volcfast_export.classifiers.training import save, train
+from volcfast_export.starter import packing
+from volcfast_export.starter.examples import make_examples
+from volcfast_export.starter.fitting import Fitter
+from volcfast_export.starter.simulated import simulated_clips
 from volcfast_kernels.fft.batched import good_size
 
 RATE, LENGTH = 100.0, 6000
-STARTER_METHOD = starter.RECIPE.method
+STARTER_METHOD = packing.METHOD
 METHODS = (STARTER_METHOD, "fusion", "dnn")
 
 
@@ -40,10 +44,12 @@ def train_both(method, path):
     by default. The other `METHODS` give models of 60 s at 100 Hz.
     """
     if method == STARTER_METHOD:
-        events, recipe = starter.simulated_events(range(50)), starter.RECIPE
-    else:
-        events = [LabelledTraces(each, simulate(each, i)) for each in LABELS for i in range(50)]
-        recipe = Recipe(method, band=(0.5, 25.0))
+        examples = make_examples([clip for i in range(20) for clip in simulated_clips(i)], 0)
+        network = Fitter(examples, 0, steps=100).fit(())
+        save(path, model := packing.pack(network, examples))
+        return Classifier(path), ScipyConvnet(model, [network])
+    events = [LabelledTraces(each, simulate(each, i)) for each in LABELS for i in range(50)]
+    recipe = Recipe(method, band=(0.5, 25.0))
     with mock.patch.object(torch.onnx, "export", wraps=torch.onnx.export) as export:
         model = train(events, recipe)
     save(path, model)
@@ -97,12 +103,38 @@ class ScipyDnn(ScipyClassifier):
         return self.networks[0](torch.from_numpy(np.sqrt(magnitudes)))
 
 
-class ScipyFusion(ScipyClassifier):
+class ScipyPictures(ScipyClassifier):
     def __init__(self, model, networks):
         super().__init__(model, networks)
         layout = picture_layout(self.conditioning)
         self.frame, self.hop, self.weights = len(layout.taper), layout.hop, layout.weights
         self.taper = signal.get_window("hann", self.frame).astype(np.float32)
+
+    def pictures(self, windows, recorded):
+        powers = self.weights @ frame_powers(windows, self.taper, self.hop)[:, :FRAMES].mT
+        images = np.log10(powers / powers.max(axis=(1, 2), keepdims=True) + 1e-7)
+        starts = np.arange(FRAMES) * self.hop + self.frame // 4
+        inside = (starts >= recorded[:, :1]) & (starts + self.frame // 2 <= recorded[:, 1:])
+        ranked = np.sort(np.where(inside[:, None], images, np.inf))
+        quiet = np.take_along_axis(ranked, inside.sum(axis=1)[:, None, None] // 8, axis=2)
+        return np.where(inside[:, None], images, quiet)
+
+
+class ScipyConvnet(ScipyPictures):
+    def scores(self, windows, recorded, events, contrasts):
+        magnitudes = np.abs(fft.rfft(windows)[:, details.SPECTRUM_BINS])
+        inputs = (
+            self.pictures(windows, recorded),
+            np.square(windows).reshape(len(windows), -1, details.ENVELOPE_STEP).sum(axis=2),
+            np.square(magnitudes).reshape(len(windows), -1, details.SPECTRUM_STEP).sum(axis=2),
+            np.column_stack([list(map(len, events)), contrasts]).astype(np.float32),
+        )
+        return self.networks[0](*map(torch.from_numpy, inputs))[0]
+
+
+class ScipyFusion(ScipyPictures):
+    def __init__(self, model, networks):
+        super().__init__(model, networks)
         self.level = round(np.log2(self.rate / 3.125))
         matching = model.manifest["parameters"]["matching"]
         self.matcher = ScipyMatcher(model, self.conditioning, self.frame // 2) if matching else None
@@ -137,15 +169,6 @@ class ScipyFusion(ScipyClassifier):
             detail @ detail / energy,
             abs((analytic / np.abs(analytic)).sum()) / count,
         )
-
-    def pictures(self, windows, recorded):
-        powers = self.weights @ frame_powers(windows, self.taper, self.hop)[:, :FRAMES].mT
-        images = np.log10(powers / powers.max(axis=(1, 2), keepdims=True) + 1e-7)
-        starts = np.arange(FRAMES) * self.hop + self.frame // 4
-        inside = (starts >= recorded[:, :1]) & (starts + self.frame // 2 <= recorded[:, 1:])
-        ranked = np.sort(np.where(inside[:, None], images, np.inf))
-        quiet = np.take_along_axis(ranked, inside.sum(axis=1)[:, None, None] // 8, axis=2)
-        return np.where(inside[:, None], images, quiet)
 
 
 class ScipyMatcher:

@@ -12,7 +12,7 @@ torch = pytest.importorskip("torch", reason="torch is not installed")
 from benchmarks.speed.classification_peers import METHODS, RATE, simulate, train_both  # noqa: E402
 
 TARGET_RATIOS = {1: 3, 8: None}  # by stations; `test_event` has the target for eight
-TARGETS_MS = {"dnn": 0.3, "fusion": 3.0, "fusion:light": 3.0}
+TARGETS_MS = {"dnn": 0.3, "fusion": 3.0, "convnet": 3.0}
 
 
 @pytest.fixture(scope="module", params=METHODS)

@@ -18,7 +18,7 @@ from benchmarks.speed.classification_peers import STARTER_METHOD, train_both  # 
 
 PEER = "NumPy, SciPy and eager torch"
 # Rough counts for the starter: its graphs; its resampling, filters and transforms; the locator.
-STARTER_FLOPS = 7e6 + 5e6 + 6e6
+STARTER_FLOPS = 4e6 + 5e6 + 6e6
 SEARCHES = {CoarseToFine: "coarse to fine on both sides", EveryNode: "against every node"}
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -51,3 +53,25 @@ def test_harmonic_tremor_has_overtones_at_whole_multiples():
     above = (frequencies > 1.5 * fundamental) & (frequencies < 2.5 * fundamental)
     assert fundamental == pytest.approx(2.0, rel=0.15)
     assert frequencies[above][power[above].argmax()] == pytest.approx(2 * fundamental, rel=0.04)
+
+
+def test_breadth_adds_high_frequencies_to_a_resonator():
+    pure = volcano_network(1).source("lp", 0.0, frequency_hz=1.5)
+
+    def high_share(source):
+        frequencies, power = signal.periodogram(source.wave(50.0), 50.0)
+        return power[frequencies > 8].sum() / power.sum()
+
+    assert high_share(replace(pure, breadth=0.9)) > 2 * high_share(pure)
+
+
+def test_an_avalanche_swells_and_ends_where_spasmodic_tremor_starts_loud_and_goes_on():
+    def levels(kind):
+        """The median RMS of the first, fourth and last tenths, against the whole's."""
+        sources = (volcano_network(1).source(kind, 0.0, duration_s=100, seed=s) for s in range(20))
+        tenths = np.array([s.wave(50.0)[:5000].reshape(10, -1).std(axis=1) for s in sources])
+        return np.median(tenths / tenths.mean(axis=1, keepdims=True), axis=0)[[0, 3, 9]]
+
+    (start, crest, end), (burst, course, _) = levels("avalanche"), levels("spasmodic")
+    assert max(start, end) < 0.5 * crest
+    assert burst > course > 0.5

@@ -84,6 +84,6 @@ def _weight(group: Sequence[Clip]) -> float:
     return min(len(group) / _FULL_SITE_CLIPS, 1.0)
 
 
-def _draw_noise(noises: Sequence[Sequence[Clip]], rng: np.random.Generator) -> Clip:
+def _draw_noise(noises: list[list[Clip]], rng: np.random.Generator) -> Clip:
     site = noises[rng.integers(len(noises))]
     return site[rng.integers(len(site))]
