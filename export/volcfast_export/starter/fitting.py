@@ -10,7 +10,7 @@ from volcfast_export.classifiers import networks
 from volcfast_export.classifiers.fusion_network import Novelty
 from volcfast_export.starter.clips import NOISE
 from volcfast_export.starter.examples import Examples
-from volcfast_export.starter.network import CLASSES, Convnet, Served, Views, as_views
+from volcfast_export.starter.network import CLASSES, FLOOR, Convnet, Served, Views, as_views
 
 STEPS = 4500  # longer training fits the simulator better, and sites left out worse
 
@@ -50,6 +50,6 @@ class Fitter:
 
     def _fit_novelty(self, chances: torch.Tensor) -> Novelty:
         rows = torch.multinomial(chances, min(2 * _KNOWN, int(chances.count_nonzero()))).numpy()
-        known, others = np.array_split(self._examples.inputs["pictures"][rows], 2)
+        known, others = np.array_split(self._examples.inputs["pictures"][rows].clip(min=FLOOR), 2)
         usual = np.percentile(networks.predict(Novelty(known), others), 99)
         return Novelty(known, _NOVELTY_ALLOWANCE * float(usual))

@@ -10,6 +10,7 @@ from volcfast._classify.features.picture import BANDS, FRAMES
 from volcfast_export.classifiers.fusion_network import Novelty
 
 CLASSES = ("LP", "OT", "TR", "VT")  # the network has one more, the last, for noise
+FLOOR = -5.0  # of a picture, in decades
 
 _DROPOUT = 0.15
 # Noise is OT, but faintly: stations that missed an event must not outvote those that saw it.
@@ -31,7 +32,7 @@ class Views(NamedTuple):
 
 def as_views(pictures: Tensor, envelopes: Tensor, spectra: Tensor, extents: Tensor) -> Views:
     """Part each frame's colour from its loudness, and the event's spectrum from the noise's."""
-    pictures = pictures.clamp(min=-5)
+    pictures = pictures.clamp(min=FLOOR)
     powers = (pictures * _LN_10).exp()
     loudness = _log10(powers.mean(dim=1, keepdim=True))
     # The colour of a quiet frame is only that of the site's noise.
@@ -124,4 +125,5 @@ class Served(nn.Module):
         faint, clear = _EVENT_CONTRAST
         clarity = ((extents[:, 1:] - faint) / (clear - faint)).clamp(0, 1)
         votes = chances @ self.faint_votes + clarity * (chances @ self.clear_changes)
-        return votes.log(), self.novelty(pictures)
+        # With the same floor, serving works out the pictures' powers once for both.
+        return votes.log(), self.novelty(pictures.clamp(min=FLOOR))

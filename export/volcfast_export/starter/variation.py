@@ -12,6 +12,7 @@ from volcfast_export.starter.cuts import CUTS, draw_span_s
 _MOST_STRETCH = 1.2
 _PEAK_OVER_NOISE_DB = (12.0, 50.0)  # the event's peak over the added noise's RMS, in the band
 _LEAST_CONTRAST = 9.0
+_SPLIT_SHARE = 0.5  # of regional earthquakes
 _SECOND = round(RATE)
 
 
@@ -37,11 +38,21 @@ def vary(clip: Clip, noise: Clip | None, rng: np.random.Generator) -> Signal | N
 
 def _recut(clip: Clip, rng: np.random.Generator) -> np.ndarray:
     first_s, last_s = draw_span_s(CUTS[rng.integers(len(CUTS))], clip.label, clip.duration_s, rng)
+    if clip.kind == "regional" and rng.random() < _SPLIT_SHARE:
+        first_s, last_s = _one_phase_s(clip, last_s, rng)
     first, last = (max(round((clip.onset_s + each) * RATE), 0) for each in (first_s, last_s))
     last = max(last, first + 4 * _SECOND)
     if (missing := last - len(clip.samples)) > 0 and clip.label in ("VT", "LP"):
         return np.concatenate([clip.samples, _sequel(clip, missing, rng)])[first:]
     return clip.samples[first:last]
+
+
+def _one_phase_s(clip: Clip, last_s: float, rng: np.random.Generator) -> tuple[float, float]:
+    """The span of P alone or of S alone, as when the detector takes them for two events."""
+    if rng.random() < 0.7:
+        return -rng.uniform(2, 8), rng.uniform(16, 35)
+    peak_s = np.abs(CONDITIONING.filter(clip.samples, RATE)).argmax() / RATE - clip.onset_s
+    return peak_s - rng.uniform(2, 8), max(last_s, peak_s + 30)
 
 
 def _sequel(clip: Clip, count: int, rng: np.random.Generator) -> np.ndarray:
