@@ -179,7 +179,7 @@ def test_a_changed_alarm_carries_on_and_a_removed_one_is_cleared(tmp_path):
 @pytest.mark.parametrize(
     ("rule", "cause"),
     [
-        (alarm("magnitude", 2), "to give magnitudes"),
+        (alarm("magnitude", 2), "could give magnitudes"),
         (alarm("rsam", 2, units="um/s"), "no station has a response"),
         (alarm("rate", 2, label="HY"), "no class HY"),
         (alarm("silence", 60, station="D"), "needs 1 of the listed stations, and watches 0"),

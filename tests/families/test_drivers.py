@@ -43,7 +43,7 @@ def options(site, out):
 @pytest.fixture(scope="module")
 def ran(cli, site):
     result = cli("run", site / "sds", *options(site, site / "run"))
-    assert "2 families hold" in result.stdout, result.output
+    assert "Families: 2," in result.stdout, result.output
     return site / "run"
 
 
@@ -167,3 +167,17 @@ def test_the_families_command_on_either_side_of_its_limit(
     assert (tmp_path / "relocation/dt.cc").read_text().count("#") > 10
     assert not list(tmp_path.glob(".*"))
     assert (tmp_path / "report.html").exists()
+
+
+def test_a_runs_own_catalogue_doubles_none_of_its_events(cli, real_data, tmp_path):
+    files = sorted((real_data / "telica/waveforms").iterdir())[:60]
+    run = ("run", *files, "--stations", real_data / "telica/stations.csv")
+    cli(*run, "--out", tmp_path / "plain")
+    templates = ("--templates", tmp_path / "plain/catalog.csv")
+    assert "would overwrite" in cli(*run, *templates, "--out", tmp_path / "plain").stderr
+    cli(*run, *templates, "--out", tmp_path / "both")
+    events, plain = stored(tmp_path / "both"), stored(tmp_path / "plain")
+    assert sum(bool(e.onsets and e.match and e.match.score > 0.99) for e in events) > 30
+    for added in (event for event in events if not event.onsets):
+        assert added.match.score < 0.99
+        assert min(abs(added.onset_ns - each.onset_ns) for each in plain) > SECOND

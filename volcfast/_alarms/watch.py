@@ -183,7 +183,7 @@ def warn_of_idle_alarms(analyst: Analyst) -> None:
         watched = sum(is_watched(alarm, code) for code in codes)
         needed = alarm.least_stations if alarm.kind == "rsam" else 1
         lacks = {
-            "there are no responses, fitted terms or md_formula to give magnitudes": (
+            "only templates could give magnitudes: there are no responses, terms or md_formula": (
                 alarm.kind == "magnitude" and not analyst.measurer.gives_magnitudes
             ),
             "no station has a response": alarm.units == "um/s"

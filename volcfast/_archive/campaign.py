@@ -10,6 +10,7 @@ from pathlib import Path
 
 from volcfast._archive.coverage import Coverage
 from volcfast._archive.day import DayJob, DayResult
+from volcfast._catalog.fields import flatten
 from volcfast._catalog.store import Store
 from volcfast._catalog.store_reader import StoreReader, Work
 from volcfast._core.errors import InputError
@@ -17,12 +18,14 @@ from volcfast._core.event import Event
 from volcfast._core.progress import progress
 from volcfast._core.time import DAY, HOUR
 from volcfast._core.version import __version__
+from volcfast._correlate.templates import Template
 from volcfast._earth.stations.inventory import Station
 from volcfast._sources.problems import raise_for_damage
 from volcfast._sources.sds import Archive, Index, date_of, fingerprint
 from volcfast._tables.printing import counted
 from volcfast._tables.values import parse_time
 
+_INHERITED = ("event_id", "time", "label", "latitude", "longitude", "depth_km", "magnitude")
 _BY_EVENTS, _CHECKED_MATCHES = "events:", 100
 
 _log = logging.getLogger(__name__)
@@ -170,7 +173,7 @@ def store_days(results: Iterable[DayResult], total: int, store: Store, tally: Ta
             release = earlier.release if earlier and result.lost else __version__
             with store.transaction() as changes:
                 changes.replace_range(span_ns.start, span_ns.stop, result.events, result.amplitudes)
-                changes.add_repeats(result.cuts, {})
+                changes.add_repeats(result.cuts, ())
                 if not result.failure:
                     work = Work(job.fingerprint, release, result.coverage.to_json())
                     changes.finish_work(job.name, work)
@@ -194,8 +197,8 @@ def _count(result: DayResult, tally: Tally) -> None:
         tally.processed += 1
 
 
-def templates_identity(events: Sequence[Event], store: Path) -> str:
-    """A short hash, by which a store refuses another catalogue of templates.
+def templates_identity(events: Sequence[Event], cut: Sequence[Template], store: Path) -> str:
+    """A short hash, by which a store refuses other templates: of the events that gave one.
 
     Earlier releases hashed the windows, which are now placed better. Such a store keeps its hash
     as long as the templates of its matches are in the catalogue.
@@ -206,5 +209,5 @@ def templates_identity(events: Sequence[Event], store: Path) -> str:
             is_earlier = stored and not stored.startswith(_BY_EVENTS)
             if is_earlier and reader.matched_templates(_CHECKED_MATCHES) <= names:
                 return str(stored)
-    listed = sorted((event.event_id, event.time_ns) for event in events)
+    listed = [list(map(flatten(template.event).get, _INHERITED)) for template in cut]
     return _BY_EVENTS + hashlib.sha256(repr(listed).encode()).hexdigest()[:16]

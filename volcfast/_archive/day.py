@@ -14,7 +14,7 @@ from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.channels import is_horizontal
 from volcfast._core.diverting import diverting_warnings
 from volcfast._core.errors import InputError
-from volcfast._core.event import Event, MatchNote, end_ns_of
+from volcfast._core.event import Event, end_ns_of
 from volcfast._core.scales import Scales
 from volcfast._core.settings import Settings
 from volcfast._core.time import DAY, HOUR, MINUTE, format_time
@@ -164,15 +164,16 @@ def _analyst(
 def _trigger(
     job: DayJob, waveforms: Waveforms, analyst: Analyst, start_ns: int
 ) -> tuple[list[Event], list[AmplitudeRow], list[Cut]]:
-    events, amplitudes, cuts, notes = [], [], [], dict[str, MatchNote]()
+    events, amplitudes, cuts = dict[str, Event](), [], []
     wanted = range(job.start_ns - _MARGIN_NS, job.end_ns + _MARGIN_NS)
     for step in process(waveforms, analyst, start_ns=start_ns, wanted_ns=wanted):
-        events += step.events
+        events |= {event.event_id: event for event in step.events}
         amplitudes += step.amplitudes
         cuts += step.repeats.cuts
-        notes |= step.repeats.notes
-    noted = [notes[e.event_id].on(e) if e.event_id in notes else e for e in events]
-    return noted, amplitudes, cuts
+        for name, note in step.repeats.notes:
+            if name in events:
+                events[name] = note.on(events[name])
+    return list(events.values()), amplitudes, cuts
 
 
 def _lead_in_start(waveforms: Waveforms, scales: Scales, start_ns: int) -> int:

@@ -180,10 +180,12 @@ class Transaction:
         self._connection.execute("DELETE FROM events WHERE event_id = ?", (event_id,))
         self._store.families.remove([event_id])
 
-    def add_repeats(self, cuts: Iterable[Cut], notes: Mapping[str, MatchNote]) -> list[Event]:
+    def add_repeats(
+        self, cuts: Iterable[Cut], notes: Iterable[tuple[str, MatchNote]]
+    ) -> list[Event]:
         """Store cuts, and note matches on stored events. Returns those that this changes."""
         self._store.families.add_cuts(cuts)
-        noted = (notes[e.event_id].on(e) for e in map(self._store.event, notes) if e)
+        noted = (note.on(e) for name, note in notes if (e := self._store.event(name)))
         return [event for event in noted if self.revise_event(replace(event, family=None))]
 
     def add_amplitudes(self, rows: Iterable[AmplitudeRow]) -> None:

@@ -151,8 +151,11 @@ class MatchNote(NamedTuple):
     magnitude: Magnitude | None
 
     def on(self, event: Event) -> Event:
-        """A measured magnitude stays."""
-        return replace(event, match=self.match, magnitude=event.magnitude or self.magnitude)
+        """The best match is kept, and so is a measured magnitude."""
+        if event.match and event.match.score >= self.match.score:
+            return event
+        measured = event.magnitude if event.magnitude and event.magnitude.type != "Mr" else None
+        return replace(event, match=self.match, magnitude=measured or self.magnitude)
 
 
 def least_magnitude(event: Event) -> float | None:

@@ -71,6 +71,8 @@ class Recorder:
         with self._store.transaction() as changes:
             changes.add_amplitudes(copy.pipeline.take_amplitudes())
             lines = self._add(changes, events)
+            noted = changes.add_repeats((), copy.pipeline.take_repeats().notes)
+            lines += [{"type": "revision", **flatten(event)} for event in noted]
             self._herald.look(changes, ())
             saved.provisional |= {event.event_id: event.onset_ns for event in events}
             changes.put_state(STREAM_STATE, checkpoint.encode(saved))

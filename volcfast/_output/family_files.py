@@ -9,15 +9,13 @@ from volcfast._correlate.families.packing import unpack_family
 from volcfast._correlate.family_files import write_members, write_stacks
 from volcfast._tables.writer import write_table
 
-SUMMARY_NAME = "family_summary.csv"
-
 _PLACE = (
     *("latitude", "longitude", "depth_km", "horizontal_error_km", "depth_error_km"),
     *("location_status", "location_flags", "location_stations"),
 )
 
 
-def write_summary(folder: Path, store: StoreReader) -> None:
+def write_summary(path: Path, store: StoreReader) -> None:
     """A row for each family, with the origin of its stack."""
     rows = (
         [
@@ -26,7 +24,7 @@ def write_summary(folder: Path, store: StoreReader) -> None:
         ]
         for each in store.families.facts()
     )
-    write_table(folder / SUMMARY_NAME, ("family", "events", "first", "last", *_PLACE), rows)
+    write_table(path, ("family", "events", "first", "last", *_PLACE), rows)
 
 
 def write_tracked(folder: Path, store: StoreReader) -> None:

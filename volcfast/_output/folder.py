@@ -15,6 +15,7 @@ from volcfast._tables.settings_file import write_settings
 
 STORE_NAME = "catalog.sqlite"
 SETTINGS_NAME = "settings.toml"
+SUMMARY_NAME = "family_summary.csv"
 STREAM_STATE = "stream"  # the name of a live run's state in the store
 
 

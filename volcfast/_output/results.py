@@ -10,6 +10,7 @@ from volcfast._catalog.store_reader import StoreReader
 from volcfast._core.event import Magnitude
 from volcfast._detect.onsets import shortest_stretch_s
 from volcfast._locate.locator import Locator
+from volcfast._output.folder import SUMMARY_NAME
 from volcfast._pipeline.analyst import Analyst
 from volcfast._tables.printing import counted
 
@@ -38,7 +39,9 @@ def export(
     if not recent and store.has_families:
         from volcfast._output.family_files import write_summary
 
-        write_summary(out, store)
+        write_summary(out / SUMMARY_NAME, store)
+    elif not recent:
+        (out / SUMMARY_NAME).unlink(missing_ok=True)  # an earlier run's
     band = tuple(store.settings["band"])
     write_report(
         out / "report.html",
@@ -79,7 +82,7 @@ def summarise(store: StoreReader, out: Path, analyst: Analyst) -> Iterator[str]:
             yield f"Templates match {twins} of the detector's events, and add {added}."
         if analyst.families:
             del families[None]
-            yield f"{len(families)} families hold {counted(families.total(), 'event')}."
+            yield f"Families: {len(families)}, with {counted(families.total(), 'event')}."
     if analyst.settings.alarm:
         raised = Counter(change.name for change in store.alarm_changes() if change.is_raised)
         times = (

@@ -62,7 +62,7 @@ class Analyst:
     def provenance(self) -> dict[str, Any]:
         """What decides the results, for the store. A file is known by its contents."""
         facts = asdict(self.settings) | {"model": self.settings.model or STARTER}
-        del facts["alarm"]  # they only watch the results
+        del facts["alarm"], facts["family_threshold"]  # they only read the results
         for name in FILE_SETTINGS:
             if facts[name]:
                 facts[name] = file_identity(Path(facts[name]))

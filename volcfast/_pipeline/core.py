@@ -9,6 +9,7 @@ from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.block import Block
 from volcfast._core.channels import sensor_of, station_of
 from volcfast._core.clock import nominal_rate
+from volcfast._core.codes import Codes
 from volcfast._core.event import Event, MatchNote
 from volcfast._core.threads import map_in_threads, thread_count
 from volcfast._core.time import END_OF_TIME, SECOND, format_time
@@ -32,7 +33,7 @@ class Repeats(NamedTuple):
     """What templates and families bring besides new events."""
 
     cuts: list[Cut]
-    notes: dict[str, MatchNote]  # for events that were returned before their matches
+    notes: list[tuple[str, MatchNote]]  # for events that were returned before their matches
 
 
 class Pipeline:
@@ -62,7 +63,7 @@ class Pipeline:
             self.state.network,
         )
         self._warned: set[str] = set()
-        self._repeats = Repeats([], {})
+        self._repeats = Repeats([], [])
         self._cutter = self._matcher = None
         before_ns, after_ns = analyst.before_ns, analyst.after_ns
         # Imported late, since a plain run needs none of the correlation kernels.
@@ -93,6 +94,13 @@ class Pipeline:
             self.state.channels.setdefault(channel, Channel())
         self.state.channels = dict(sorted(self.state.channels.items()))
         self._detector.watch(self.state.channels)
+        wanted = Codes({trace.channel for each in self.analyst.templates for trace in each.traces})
+        if (
+            self._matcher
+            and self.state.channels
+            and not any(map(wanted.match, self.state.channels))
+        ):
+            _log.warning("no channel so far is one of the templates', so nothing can match")
 
     def push(self, blocks: Iterable[Block]) -> None:
         """Take gap-free blocks of watched channels that it `can_use`, each channel's in order.
@@ -181,7 +189,7 @@ class Pipeline:
 
     def take_repeats(self) -> Repeats:
         """Those since the last call."""
-        taken, self._repeats = self._repeats, Repeats([], {})
+        taken, self._repeats = self._repeats, Repeats([], [])
         return taken
 
     def can_use(self, block: Block) -> bool:
@@ -199,15 +207,13 @@ class Pipeline:
         return self._matcher.undecided_ns if self._matcher else END_OF_TIME
 
     def _with_matches(self, matcher: "Matcher", events: list[Event]) -> list[Event]:
-        notes, state = self.state.matching.notes, self.state
-        events = [notes.pop(e.onset_ns).on(e) if e.onset_ns in notes else e for e in events]
-        matcher.expect(events)
+        state, events = self.state, list(map(matcher.finish, events))
         if state.network.frame is None:
             return events
         decided_ns = state.network.frame * self.analyst.scales.hop_ns
         new, noted = matcher.advance(self._read, decided_ns, self.unfinished_ns)
         events = [noted.pop(e.onset_ns).on(e) if e.onset_ns in noted else e for e in events]
-        self._repeats.notes.update({event_id(onset_ns): each for onset_ns, each in noted.items()})
+        self._repeats.notes.extend((event_id(onset_ns), each) for onset_ns, each in noted.items())
         new = [each for each in new if each.onset_ns in self._wanted_ns]
         self._keep_cuts(
             new, [(matcher.last_window_ns(each) + matcher.reach_ns, None) for each in new]

@@ -1,13 +1,14 @@
 """Scanning with templates beside the detector. A match adds an event, and never displaces one."""
 
-from bisect import bisect_left, bisect_right, insort
-from collections.abc import Callable, Iterable, Sequence
+from bisect import bisect_left, insort
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from statistics import median_high
 
 from volcfast._core.block import Block
-from volcfast._core.event import Event, MatchNote
+from volcfast._core.event import Event, MatchNote, end_ns_of
 from volcfast._core.scales import Scales
-from volcfast._core.time import END_OF_TIME, to_ns
+from volcfast._core.time import END_OF_TIME, SECOND, to_ns
 from volcfast._correlate.placing import arrival_ns
 from volcfast._correlate.scanner import TemplateScanner
 from volcfast._correlate.templates import Template
@@ -28,7 +29,7 @@ class Matcher:
     def __init__(
         self, templates: Sequence[Template], scales: Scales, state: MatchState, threads: int
     ) -> None:
-        self._state, self._hop_ns = state, scales.hop_ns
+        self._state, self._hop_ns, self._lasting_ns = state, scales.hop_ns, scales.lasting_ns
         window_s = _WINDOW_FRAMES * scales.hop_s
         self._scanner = TemplateScanner(templates, window_s=window_s, threads=threads)
         self._slack_ns = to_ns(_TWIN_PERIODS * scales.period_s)
@@ -60,11 +61,13 @@ class Matcher:
         assert match.match
         return match.time_ns + self._spans[match.match.template][2]
 
-    def expect(self, events: Iterable[Event]) -> None:
-        """Say which events the detector has given."""
-        for event in events:
-            if event.match is None:
-                insort(self._state.onsets_ns, event.onset_ns)
+    def finish(self, event: Event) -> Event:
+        """An event that the detector gives, with any match that came while it went on."""
+        insort(self._state.onsets_ns, event.onset_ns)
+        # A station that is heard late can move an onset to the start of its frame.
+        for onset_ns in [ns for ns in self._state.notes if 0 <= ns - event.onset_ns < self._hop_ns]:
+            event = self._state.notes.pop(onset_ns).on(event)
+        return event
 
     def advance(
         self, read: Callable[[int, int], list[Block]], decided_ns: int, unfinished_ns: Sequence[int]
@@ -77,30 +80,36 @@ class Matcher:
         if until_ns < self._pushed_ns + _PUSH_FRAMES * self._hop_ns:
             return [], {}
         blocks, self._pushed_ns = read(self._pushed_ns, until_ns), until_ns
-        new, noted = [], {}
+        new, noted = [], dict[int, MatchNote]()
         for match in self._scanner.push(blocks, until_ns):
             assert match.match
-            first_ns, usual_ns, _ = (
-                match.time_ns + each for each in self._spans[match.match.template]
-            )
-            free = sorted([*state.onsets_ns, *set(unfinished_ns) - state.notes.keys()])
-            near = free[
-                bisect_left(free, first_ns - self._slack_ns) : bisect_right(
-                    free, usual_ns + self._slack_ns
-                )
-            ]
-            if not near:
-                new.append(match)
-            elif (twin_ns := min(near, key=lambda each: abs(each - first_ns))) in unfinished_ns:
-                state.notes[twin_ns] = MatchNote(match.match, match.magnitude)
+            note = MatchNote(match.match, match.magnitude)
+            if (twin_ns := self._twin_of(match, [*state.onsets_ns, *unfinished_ns])) is None:
+                new.append(self._as_event(match))
             else:
-                state.onsets_ns.remove(twin_ns)
-                noted[twin_ns] = MatchNote(match.match, match.magnitude)
+                notes = state.notes if twin_ns in unfinished_ns else noted
+                notes[twin_ns] = max(notes.get(twin_ns, note), note, key=lambda n: n.match.score)
         if self._scanner._decided_ns > -END_OF_TIME:
             state.scanned_ns = int(min(self._scanner._decided_ns, until_ns))
         del state.onsets_ns[: bisect_left(state.onsets_ns, self.undecided_ns)]
         state.notes = {ns: note for ns, note in state.notes.items() if ns in unfinished_ns}
         return new, noted
+
+    def _twin_of(self, match: Event, onsets_ns: list[int]) -> int | None:
+        """The onset of the detector's event that a match is. Several matches may be one event."""
+        assert match.match
+        first_ns, usual_ns, _ = (match.time_ns + ns for ns in self._spans[match.match.template])
+        starts = first_ns, match.onset_ns  # an emergent event's windows open well after its onset
+        span = range(min(starts) - self._slack_ns, usual_ns + self._slack_ns)
+        near = sorted(filter(span.__contains__, onsets_ns))
+        return min(near, key=lambda ns: min(abs(ns - start) for start in starts), default=None)
+
+    def _as_event(self, match: Event) -> Event:
+        """A few seconds that are like a long signal are no tremor."""
+        if end_ns_of(match) - match.onset_ns < self._lasting_ns:
+            return match
+        seen_ns = min(self.last_window_ns(match) - match.onset_ns, self._lasting_ns - self._hop_ns)
+        return replace(match, duration_s=max(seen_ns, 0) / SECOND)
 
 
 def _span_of(template: Template) -> tuple[int, int, int]:

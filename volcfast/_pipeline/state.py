@@ -40,7 +40,7 @@ class MatchState:
     """A scanner begins again from this and the raw samples."""
 
     scanned_ns: int | None = None  # every match timed before this has been dealt with
-    onsets_ns: list[int] = field(default_factory=list)  # of recent events that have no match yet
+    onsets_ns: list[int] = field(default_factory=list)  # of the recent events that were given
     notes: dict[int, MatchNote] = field(default_factory=dict)  # by an unfinished event's onset
 
 

@@ -62,7 +62,8 @@ def command(
     recipe = Recipe.of(analyst)
     selection = {
         "channels": archive.patterns or None,
-        "templates": events and campaign.templates_identity(events, out / STORE_NAME),
+        "templates": events
+        and campaign.templates_identity(events, analyst.templates, out / STORE_NAME),
     }
 
     with open_store(out, analyst, "archive", **selection) as store:

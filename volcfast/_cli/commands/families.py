@@ -52,8 +52,8 @@ def command(
     from volcfast._correlate.cutting import EventCutter
     from volcfast._correlate.families import all_pairs
     from volcfast._families.grouper import group_events, locate_families
-    from volcfast._output.family_files import SUMMARY_NAME, write_summary, write_tracked
-    from volcfast._output.folder import STORE_NAME
+    from volcfast._output.family_files import write_summary, write_tracked
+    from volcfast._output.folder import SUMMARY_NAME
     from volcfast._output.standalone import scratch_store, with_distinct_ids, write_standalone
     from volcfast._sources.waveforms import Waveforms
 
@@ -76,8 +76,10 @@ def command(
         if analyst.inventory.stations:
             store_surroundings(store, data, analyst)
             locate_families(store, analyst)
-        write_summary(out, store)
-        report = "families.html" if (out / STORE_NAME).exists() else "report.html"  # a run's stays
+        # The report and the families of a run or a scan in the same folder stay.
+        shared = (out / "catalog.csv").exists()
+        write_summary(out / ("families_summary.csv" if shared else SUMMARY_NAME), store)
+        report = "families.html" if shared else "report.html"
         write_standalone(out / report, store, data, inputs)
         families = {event.event_id: event.family for event in store.events() if event.family}
 

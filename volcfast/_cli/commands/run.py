@@ -8,6 +8,7 @@ import click
 from volcfast._cli.garbage import collecting_rarely
 from volcfast._cli.pipeline_options import analyst_from, pipeline_options
 from volcfast._cli.repeat_options import check_channels, cut_for, repeat_options, template_events
+from volcfast._core.atomic import check_writable
 
 
 @click.command()
@@ -41,6 +42,8 @@ def command(
     waveforms = open_waveforms(inputs, analyst)
     analyst.families, source = families, Waveforms(template_data) if template_data else waveforms
     if (events := template_events(templates, template_data)) is not None:
+        for suffix in (".csv", ".xml", ".sqlite"):
+            check_writable(out / f"catalog{suffix}", [templates])
         analyst.templates = cut_for(analyst, events, source)
         check_channels(analyst.templates, waveforms)
     with taking_folder(out, "run"):
