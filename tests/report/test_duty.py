@@ -118,14 +118,24 @@ def test_an_empty_store_says_so(cli, browser, tmp_path):
     assert "NO DATA" in browser.text("#stale")
 
 
-class Quiet(SimpleHTTPRequestHandler):
+class Failing(SimpleHTTPRequestHandler):
+    """Once the server is told to, it refuses everything from the page's next look onwards."""
+
+    def send_head(self):
+        # A reload that an earlier look set off is let through, since nothing could prevent it.
+        if len(self.server.refused) > 1 or (self.server.failing and self.command == "HEAD"):
+            self.server.refused.append(self.command)
+            return self.send_error(503)
+        return super().send_head()
+
     def log_message(self, *arguments):
         pass
 
 
 def test_a_served_page_refreshes_itself_and_outlives_its_server(store, chromium, tmp_path, now):
     out = tmp_path / "wall"
-    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=out))
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Failing, directory=out))
+    server.failing, server.refused = False, []
     threading.Thread(target=server.serve_forever, daemon=True).start()
     with started("export", store.path, "--out", out, "--every", 1, stdout=DEVNULL) as exporter:
         wait_until((out / "report.html").exists)
@@ -137,15 +147,12 @@ def test_a_served_page_refreshes_itself_and_outlives_its_server(store, chromium,
         exporter.terminate()
         assert exporter.wait(PATIENCE_S) == 0
     wait_until(lambda: "this page has not been updated" in chromium.body_text())
+    server.failing = True
+    wait_until(lambda: server.refused.count("HEAD") >= 4)
+    wait_until(lambda: "why news" in chromium.body_text())
+    chromium.send("Page.navigate", url="about:blank")
     server.shutdown()
     server.server_close()
-    wait_until(
-        lambda: any(
-            "ERR_CONNECTION" in str(each) for each in chromium.body_text() and chromium.errors
-        )
-    )
-    assert "why news" in chromium.body_text()
-    chromium.send("Page.navigate", url="about:blank")
 
 
 def test_the_cost_does_not_grow_with_the_store(cli, store, tmp_path, now, monkeypatch):

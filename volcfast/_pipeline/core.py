@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from volcfast._core.amplitudes import AmplitudeRow
 from volcfast._core.block import Block
-from volcfast._core.channels import sensor_of, station_of
-from volcfast._core.clock import nominal_rate
+from volcfast._core.channels import station_of
 from volcfast._core.codes import Codes
 from volcfast._core.event import Event, MatchNote
 from volcfast._core.threads import map_in_threads, thread_count
-from volcfast._core.time import END_OF_TIME, SECOND, format_time
+from volcfast._core.time import END_OF_TIME
 from volcfast._core.window import Cut, Detection, EventWindow
 from volcfast._detect.network import NetworkDetector
 from volcfast._measure.rsam import with_velocities
 from volcfast._pipeline.analyst import Analyst, event_id
+from volcfast._pipeline.cautions import Cautions
 from volcfast._pipeline.state import Channel, MatchState, PipelineState
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Pipeline:
             analyst.settings.min_stations,
             self.state.network,
         )
-        self._warned: set[str] = set()
+        self._cautions = Cautions(analyst.inventory, analyst.settings.band)
         self._repeats = Repeats([], [])
         self._cutter = self._matcher = None
         before_ns, after_ns = analyst.before_ns, analyst.after_ns
@@ -194,13 +194,7 @@ class Pipeline:
 
     def can_use(self, block: Block) -> bool:
         """Whether a block's rate holds the band. If not, that is logged once."""
-        low, high = self.analyst.settings.band
-        if nominal_rate(block.sampling_rate) <= 2 * high:
-            nyquist = f"{block.sampling_rate / 2:g} Hz, its Nyquist frequency"
-            problem = f"is left out: {low:g}-{high:g} Hz reaches {nyquist}"
-            self._warn_once(block.channel, block.start_ns, problem)
-            return False
-        return True
+        return self._cautions.check_rate(block)
 
     @property
     def _scanned_ns(self) -> int:
@@ -258,34 +252,14 @@ class Pipeline:
         self.due_ns = min([state.until_ns + idle_ns, *complete])
         self.is_idle = not (state.network.episodes or state.waiting)
 
-    def _check_coordinates(self, block: Block) -> None:
-        find, station, time_ns = self.analyst.inventory.find, block.station, block.start_ns
-        # An epoch often ends at 23:59:59, a second before the next begins.
-        while epoch := find(station, time_ns) or find(station, time_ns + SECOND):
-            if epoch.end_ns is None or epoch.end_ns >= block.end_ns:
-                return
-            time_ns = epoch.end_ns
-        self._warn_once(station, time_ns, "has no coordinates: it detects, but does not locate")
-
-    def _check_response(self, channel: str, time_ns: int) -> None:
-        inventory = self.analyst.inventory
-        if inventory.has_responses and not inventory.response(channel, time_ns):
-            self._warn_once(channel, time_ns, "has no response, so it gives no ML")
-
-    def _warn_once(self, subject: str, time_ns: int, problem: str) -> None:
-        if (topic := f"{subject} {problem}") not in self._warned:
-            self._warned.add(topic)
-            when = format_time(time_ns)
-            _log.warning("%s at %s %s", subject, when, problem, extra={"topic": topic})
-
     def _push_channel(self, blocks: list[Block]) -> None:
         channel = self.state.channels[blocks[0].channel]
         trigger = self.state.network.triggers[blocks[0].channel]
         for block, restart in channel.place(blocks, self.state.until_ns):
             if self.analyst.inventory.stations:
-                self._check_coordinates(block)
+                self._cautions.check_coordinates(block)
             if restart:
-                self._check_response(block.channel, block.start_ns)
+                self._cautions.check_response(block.channel, block.start_ns)
             channel.history.append(block)
             trigger.push(block, restart or not trigger.running)
 
@@ -296,9 +270,6 @@ class Pipeline:
         expected = map(station_of, self.state.network.triggers)
         event = self.analyst.analyse(EventWindow(detection, tuple(traces)), expected)
         for trace in traces:
-            self._check_response(trace.channel, detection.onset_ns)
-        for reading in event.readings:
-            if "absurd_response" in reading.flags:
-                problem = "has a response that makes its noise impossible, and is not used"
-                self._warn_once(sensor_of(reading.channel), event.onset_ns, problem)
+            self._cautions.check_response(trace.channel, detection.onset_ns)
+        self._cautions.check_readings(event)
         return event
