@@ -34,13 +34,15 @@ repeat_options = stacked(
 
 def template_events(catalog: Path | None, template_data: Sequence[Path]) -> "list[Event] | None":
     """The events that --templates names."""
-    from volcfast._catalog.reading import read_catalog
-
     if template_data and not catalog:
         raise InputError(
             "--template-data has the waveforms of a catalogue; give that with --templates"
         )
-    return read_catalog(catalog) if catalog else None
+    if not catalog:
+        return None
+    from volcfast._catalog.reading import read_catalog
+
+    return read_catalog(catalog)
 
 
 def cut_for(

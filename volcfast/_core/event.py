@@ -1,6 +1,6 @@
 """What a catalogue holds. Times are nanoseconds since 1970 UTC."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from volcfast._core.time import to_ns
 
 WOOD_ANDERSON_GAIN = 2080
+_MAD_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,14 @@ class MatchNote(NamedTuple):
             return event
         measured = event.magnitude if event.magnitude and event.magnitude.type != "Mr" else None
         return replace(event, match=self.match, magnitude=measured or self.magnitude)
+
+
+def spread_of(magnitudes: Sequence[float]) -> float | None:
+    """`Magnitude.spread`, from the stations' values. One alone has none."""
+    if len(magnitudes) < 2:
+        return None
+    middle = median(magnitudes)
+    return _MAD_TO_DEVIATION * median(abs(value - middle) for value in magnitudes)
 
 
 def least_magnitude(event: Event) -> float | None:

@@ -6,11 +6,9 @@ from collections.abc import Iterable, Mapping
 from statistics import median
 
 from volcfast._core.channels import station_of
-from volcfast._core.event import Classification, Event, Magnitude, Origin, TemplateMatch
+from volcfast._core.event import Classification, Event, Magnitude, Origin, TemplateMatch, spread_of
 from volcfast._core.time import format_time
 from volcfast._correlate.templates import Template
-
-_MAD_TO_DEVIATION = 1.4826
 
 
 def matched_event(
@@ -40,11 +38,8 @@ def _scaled(size: Magnitude, ratio: float, by_station: Iterable[float]) -> Magni
     """A station whose own ratio is not positive has no logarithm, and is not counted."""
     if ratio <= 0:
         return None
-    logs, spread = [math.log10(own) for own in by_station if own > 0], None
-    if len(logs) > 1:
-        middle = median(logs)
-        spread = _MAD_TO_DEVIATION * median(abs(value - middle) for value in logs)
-    return Magnitude(size.value + math.log10(ratio), "Mr", spread, len(logs))
+    logs = [math.log10(own) for own in by_station if own > 0]
+    return Magnitude(size.value + math.log10(ratio), "Mr", spread_of(logs), len(logs))
 
 
 def _inherited(origin: Origin, shift_ns: int) -> Origin:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean, median
 
-from volcfast._core.event import Magnitude, StationReading
+from volcfast._core.event import Magnitude, StationReading, spread_of
 from volcfast._core.settings import Settings
 from volcfast._earth.corrections import SensorTerms
 
@@ -14,7 +14,6 @@ Formula = tuple[float, float, float]
 HUTTON_BOORE: Formula = (1.11, 0.00189, 3.0 - 2 * 1.11 - 100 * 0.00189)
 """ML 3 is 1 mm at 100 km."""
 
-_MAD_TO_DEVIATION = 1.4826
 _FIRM_STATIONS = 3
 
 
@@ -89,6 +88,4 @@ class MagnitudeScales:
         ]
         if not (used := known[name]):
             return None, readings
-        middle = median(used)
-        spread = _MAD_TO_DEVIATION * median(abs(value - middle) for value in used)
-        return Magnitude(middle, name, spread if len(used) > 1 else None, len(used)), readings
+        return Magnitude(median(used), name, spread_of(used), len(used)), readings

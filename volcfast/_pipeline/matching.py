@@ -34,12 +34,10 @@ class Matcher:
         self._scanner = TemplateScanner(templates, window_s=window_s, threads=threads)
         self._slack_ns = to_ns(_TWIN_PERIODS * scales.period_s)
         self.reach_ns = 2 * self._slack_ns
-        self._spans = {each.event.event_id: _span_of(each) for each in templates}
-        earliest = (
-            min(first, t.event.onset_ns - t.event.time_ns)
-            for t, (first, _, _) in zip(templates, map(_span_of, templates), strict=True)
-        )
-        self._lead_ns = self._slack_ns - min(0, *earliest)
+        spans = list(map(_span_of, templates))
+        self._spans = dict(zip((each.event.event_id for each in templates), spans, strict=True))
+        onsets = (each.event.onset_ns - each.event.time_ns for each in templates)
+        self._lead_ns = self._slack_ns - min(0, *onsets, *(first for first, _, _ in spans))
         self._pushed_ns = -END_OF_TIME
         if state.scanned_ns is not None:
             self._scanner._resume(state.scanned_ns)
@@ -81,10 +79,11 @@ class Matcher:
             return [], {}
         blocks, self._pushed_ns = read(self._pushed_ns, until_ns), until_ns
         new, noted = [], dict[int, MatchNote]()
+        onsets_ns = sorted([*state.onsets_ns, *unfinished_ns])
         for match in self._scanner.push(blocks, until_ns):
             assert match.match
             note = MatchNote(match.match, match.magnitude)
-            if (twin_ns := self._twin_of(match, [*state.onsets_ns, *unfinished_ns])) is None:
+            if (twin_ns := self._twin_of(match, onsets_ns)) is None:
                 new.append(self._as_event(match))
             else:
                 notes = state.notes if twin_ns in unfinished_ns else noted
@@ -96,12 +95,12 @@ class Matcher:
         return new, noted
 
     def _twin_of(self, match: Event, onsets_ns: list[int]) -> int | None:
-        """The onset of the detector's event that a match is. Several matches may be one event."""
+        """Which of the detector's sorted onsets a match is. Several matches may be one event."""
         assert match.match
         first_ns, usual_ns, _ = (match.time_ns + ns for ns in self._spans[match.match.template])
         starts = first_ns, match.onset_ns  # an emergent event's windows open well after its onset
-        span = range(min(starts) - self._slack_ns, usual_ns + self._slack_ns)
-        near = sorted(filter(span.__contains__, onsets_ns))
+        first = bisect_left(onsets_ns, min(starts) - self._slack_ns)
+        near = onsets_ns[first : bisect_left(onsets_ns, usual_ns + self._slack_ns)]
         return min(near, key=lambda ns: min(abs(ns - start) for start in starts), default=None)
 
     def _as_event(self, match: Event) -> Event:
